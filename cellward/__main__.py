@@ -1,0 +1,5 @@
+"""`python -m cellward`"""
+
+from cellward.cli import main
+
+main()

@@ -1,0 +1,7 @@
+//! `core_rs.plans`
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

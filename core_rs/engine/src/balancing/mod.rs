@@ -1,0 +1,1 @@
+//! Balancing in the live loop: the policy, and each method's controller and circuit.

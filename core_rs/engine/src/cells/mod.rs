@@ -1,0 +1,1 @@
+//! The cell model, its estimator, and simulated cells.

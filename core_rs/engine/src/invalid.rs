@@ -1,0 +1,27 @@
+//! The core's one error: an argument that it cannot work with.
+
+use std::fmt;
+
+/// Says which argument is wrong and what it should be. Python sees it as `ValueError`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Invalid(pub String);
+
+impl fmt::Display for Invalid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Invalid {}
+
+/// # Errors
+/// The message, when the condition does not hold.
+pub fn require(condition: bool, message: impl FnOnce() -> String) -> Result<(), Invalid> {
+    if condition { Ok(()) } else { Err(Invalid(message())) }
+}
+
+/// # Errors
+/// When the column called `name` does not have one element per cell.
+pub fn same_length(name: &str, length: usize, cells: usize) -> Result<(), Invalid> {
+    require(length == cells, || format!("{name} has {length} values, but there are {cells} cells"))
+}

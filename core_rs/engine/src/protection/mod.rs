@@ -1,0 +1,1 @@
+//! Sensor checks, level alarms and derating.

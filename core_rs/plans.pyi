@@ -1,0 +1,1 @@
+"""Optimal balancing plans and the other pure balancing functions."""

@@ -1,0 +1,1 @@
+"""Balancing in the live loop."""

@@ -1,0 +1,7 @@
+"""The `[historian]` table."""
+
+from plant.config.table import Table
+
+
+class HistorianConfig(Table):
+    pass

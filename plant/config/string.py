@@ -1,0 +1,76 @@
+"""One `[[strings]]` table."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+
+from plant.cell_models import chemistry_of
+from plant.config.balancing import BalancingConfig
+from plant.config.limits import CELLS_PER_MODULE, CHEMISTRIES, NOMINAL_CELL_V, Limits, default_limits
+from plant.config.link import LinkConfig
+from plant.config.table import beside_file
+from plant.names import check_name
+
+MAX_CELLS = 512
+
+Name = Annotated[str, AfterValidator(check_name)]
+
+
+class StringConfig(LinkConfig):
+    name: Name
+    """Letters, digits, `_` and `-`. It starts the string's node ids and names it in the history."""
+    bank: Name = "B1"
+    """Strings with the same bank are in parallel on one inverter."""
+    cells: int = Field(ge=1, le=MAX_CELLS, strict=True)
+    """Cells in series."""
+    chemistry: str
+    """`lfp`, `nmc`, `ultracap`, or the path of a model file from `cellward fit`."""
+    capacity_ah: float = Field(gt=0, le=1e5)
+    """The rated capacity of a cell."""
+    cells_per_module: int = Field(default=None, ge=1, validate_default=True)  # type: ignore[assignment]
+    """Defaults to 16 for LFP, 12 for NMC and 18 for ultracapacitors. The last module may be shorter."""
+    control: bool = False
+    """Whether Cellward may write to the controller. Until then it only observes and advises."""
+    limits: Limits = Field(default=None, validate_default=True)  # type: ignore[assignment]
+    """Alarm levels, delays and derating."""
+    balancing: BalancingConfig = Field(default_factory=BalancingConfig)
+    """The balancing circuit and its policy."""
+
+    @field_validator("chemistry")
+    @classmethod
+    def _known_chemistry(cls, chemistry: str, info: ValidationInfo) -> str:
+        if chemistry.lower() in CHEMISTRIES:
+            return chemistry.lower()
+        path = beside_file(Path(chemistry), info)
+        if not path.is_file():
+            raise ValueError(f"{chemistry!r} is not a file. Use {', '.join(CHEMISTRIES)} or a model's path.")
+        chemistry_of(str(path))
+        return str(path.resolve())
+
+    @field_validator("cells_per_module", mode="before")
+    @classmethod
+    def _default_module(cls, given: Any, info: ValidationInfo) -> Any:
+        return CELLS_PER_MODULE[chemistry_of(info.data.get("chemistry", "lfp"))] if given is None else given
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _default_limits(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict | None):
+            return given
+        known = {
+            "chemistry": "lfp",
+            "cells": 1,
+            "capacity_ah": 1.0,
+        } | info.data  # a bad key has its own error
+        return default_limits(
+            chemistry_of(known["chemistry"]), known["cells"], known["capacity_ah"], given or {}
+        )
+
+    @property
+    def modules(self) -> int:
+        return -(-self.cells // self.cells_per_module)
+
+    @property
+    def nominal_v(self) -> float:
+        return self.cells * NOMINAL_CELL_V[chemistry_of(self.chemistry)]
