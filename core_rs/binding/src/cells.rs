@@ -1,7 +1,0 @@
-//! `core_rs.cells`
-
-use pyo3::prelude::*;
-
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
-}

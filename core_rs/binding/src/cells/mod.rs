@@ -1,0 +1,17 @@
+//! `core_rs.cells`
+
+mod model;
+mod simulated;
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+pub use model::PyCellModel;
+pub use simulated::PySimulatedCells;
+
+type Column<'py> = Bound<'py, PyArray1<f64>>;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyCellModel>()?;
+    module.add_class::<PySimulatedCells>()
+}
