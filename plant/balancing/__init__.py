@@ -1,1 +1,17 @@
-"""Balancing in the live loop."""
+"""Balancing in the live loop. The arithmetic is in `core_rs.balancing`; docs/balancing.md explains it."""
+
+from plant.balancing.balancer import StringBalancer
+from plant.balancing.decision import Decision, Situation
+from plant.balancing.methods import actions_of, method_names, policies_of, setup_of
+from plant.balancing.reasons import BalanceReason
+
+__all__ = [
+    "BalanceReason",
+    "Decision",
+    "Situation",
+    "StringBalancer",
+    "actions_of",
+    "method_names",
+    "policies_of",
+    "setup_of",
+]

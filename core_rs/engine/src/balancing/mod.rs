@@ -1,1 +1,36 @@
 //! Balancing in the live loop: the policy, and each method's controller and circuit.
+//!
+//! A [`Balancer`] runs one string. In each scan it books what was moved, learns from the voltages, asks
+//! the method's [`Controller`] for a [`Command`], and holds that command to the guards. A [`Board`] is
+//! the other end in the simulator: it runs the method's [`Circuit`] on simulated cells.
+
+mod balancer;
+mod board;
+mod circuit;
+mod controller;
+mod guards;
+mod heat;
+mod lanes;
+mod ledger;
+mod meter;
+pub mod methods;
+mod pause;
+mod reason;
+mod report;
+mod saved;
+mod settings;
+mod setup;
+mod survey;
+mod wire;
+
+pub use balancer::{Balancer, Scan};
+pub use board::{Board, Fault};
+pub use circuit::{Circuit, Flow};
+pub use controller::{CHARGE_POLICY, Controller, Level, View};
+pub use guards::{Bounds, Permit};
+pub use methods::{METHODS, Method, Spec};
+pub use reason::Reason;
+pub use report::Report;
+pub use settings::{Kind, Setting, Settings, Value};
+pub use setup::{Setup, Tuning};
+pub use wire::{Command, Feedback, IDLE, MAX_ACTION, MAX_REPORT, MAX_SETTINGS};

@@ -1,7 +1,0 @@
-//! `core_rs.balancing`
-
-use pyo3::prelude::*;
-
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
-}

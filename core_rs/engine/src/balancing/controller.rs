@@ -1,0 +1,102 @@
+//! Cellward's side of a balancing method.
+
+use super::{Command, Feedback, Permit};
+use crate::Invalid;
+
+/// The policy that works off the ledger's surplus. Every method has it.
+pub const CHARGE_POLICY: &str = "charge";
+
+/// What a cell's surplus is counted from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Level {
+    /// The cell that is furthest from full, for a circuit that can only take charge out.
+    Emptiest,
+    /// The string's mean, for one that can move charge both ways.
+    Mean,
+    /// The cell that is nearest to full, for one that can only put charge in.
+    Fullest,
+}
+
+/// What a controller may know in one scan. A voltage or temperature that is not good is NaN.
+#[derive(Debug, Clone, Copy)]
+pub struct View<'a> {
+    /// [`CHARGE_POLICY`] or one of the method's rules.
+    pub policy: &'static str,
+    /// Since the last scan.
+    pub elapsed_s: f64,
+    /// The time until the next scan, if all goes well.
+    pub scan_s: f64,
+    pub current_a: f64,
+    pub voltage_v: &'a [f64],
+    /// Whether the voltages were read with the balancer at rest. A rule that goes by voltage should
+    /// hold its last decision while they are not.
+    pub clean: bool,
+    pub temperature_c: &'a [f64],
+    /// The estimator's, in percent. NaN until known.
+    pub soc_pct: &'a [f64],
+    /// The estimator's, or else the rating. Never NaN.
+    pub capacity_ah: &'a [f64],
+    /// The charge to take out (negative: to put in) that the ledger is sure of, counted from the
+    /// controller's [`Level`]. Exactly zero for a cell that is to be left alone. With `Level::Mean` the
+    /// sum need not be zero: the cells at zero can give or take the rest.
+    pub surplus_ah: &'a [f64],
+    pub permits: &'a [Permit],
+    /// What the circuit is doing. For a device that does not say, the last command's actions.
+    pub feedback: Feedback<'a>,
+}
+
+/// Turns what is known of the cells into commands for one kind of circuit. No call in a scan allocates.
+pub trait Controller: Send + Sync {
+    fn level(&self) -> Level;
+
+    /// Fills in `command`, which arrives idle, and keeps to `view.permits`.
+    ///
+    /// It is called in every scan, also when the command will not be sent; `view.feedback` tells what
+    /// was really done. A command that would push a cell against its permit is dropped whole.
+    fn decide(&mut self, view: &View, command: &mut Command);
+
+    /// Writes the mean current out of each cell through the balancer, when the circuit does `actions`.
+    /// A cell's whole current is this plus the string's. Never NaN, even where the view is.
+    ///
+    /// It serves to book the feedback (before `decide`), and to check the command (after).
+    fn currents(&self, view: &View, actions: &[u8], current_a: &mut [f64]);
+
+    /// Writes each cell's time to work off `view.surplus_ah`, where that is not simply the surplus over
+    /// `current_a`, which is what `left_h` arrives with.
+    fn time_left(&self, _view: &View, _left_h: &mut [f64]) {}
+
+    /// The heat that one working cell's circuit puts into its module. When it is above zero, the heat
+    /// budget may set any of a command's actions to idle, so each must stand alone.
+    fn heat_w(&self) -> f64 {
+        0.0
+    }
+
+    /// Whether balancing must pause for a clean reading.
+    fn spoils_readings(&self) -> bool {
+        true
+    }
+
+    /// Whether a healthy circuit's feedback shows as working just those cells that were commanded.
+    fn echoes_actions(&self) -> bool {
+        true
+    }
+
+    /// Whether the circuit goes on when no command reaches it.
+    fn is_autonomous(&self) -> bool {
+        false
+    }
+
+    /// # Errors
+    /// When the method cannot set the string's voltage, or not to this value.
+    fn request_voltage(&mut self, _voltage_v: f64) -> Result<(), Invalid> {
+        Err(Invalid("this string's balancing method cannot set its voltage".into()))
+    }
+
+    /// What should outlive a restart. All finite.
+    fn save(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Takes what `save` gave, and ignores what does not fit.
+    fn restore(&mut self, _saved: &[f64]) {}
+}

@@ -1,0 +1,123 @@
+//! Bleeds cells through a resistor each (EP 2 640 593).
+
+use crate::Invalid;
+use crate::balancing::{CHARGE_POLICY, Command, Controller, IDLE, Level, Setting, Setup, Spec, View};
+
+pub const BLEED: u8 = 1;
+
+pub const SPEC: Spec = Spec {
+    about: "A resistor across each cell burns its surplus.",
+    rules: &["minimum", "threshold"],
+    actions: &["idle", "bleed"],
+    current_a: 0.1,
+    settings: &[
+        Setting::number(
+            "offset_v",
+            0.01,
+            [0.001, 1.0],
+            "Policy `minimum`, and the autonomous circuit, bleed a cell that is this far above the lowest.",
+        ),
+        Setting::number(
+            "start_v",
+            f64::NAN,
+            [0.0, 5.0],
+            "Policy `threshold` bleeds only above this. Defaults to 0.18 V below `cell_full_v`: 3.4 V for LFP.",
+        ),
+        Setting::number(
+            "spread_v",
+            0.03,
+            [0.001, 1.0],
+            "Policy `threshold` bleeds a cell that is this far above the lowest.",
+        ),
+        Setting::flag(
+            "autonomous",
+            "The circuit finds the minimum and bleeds by itself. Cellward only accounts.",
+        ),
+    ],
+};
+
+struct Passive {
+    siemens: f64,
+    nominal_v: f64,
+    full_v: f64,
+    offset_v: f64,
+    start_v: f64,
+    spread_v: f64,
+    autonomous: bool,
+    /// What a voltage rule chose at the last clean reading.
+    chosen: Vec<bool>,
+}
+
+/// # Errors
+/// None: every allowed setting fits every string.
+pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
+    Ok(Box::new(Passive {
+        siemens: setup.current_a / setup.nominal_v,
+        nominal_v: setup.nominal_v,
+        full_v: setup.full_v,
+        offset_v: setup.settings.number("offset_v"),
+        start_v: setup.settings.number_or("start_v", setup.full_v - 0.18),
+        spread_v: setup.settings.number("spread_v"),
+        autonomous: setup.settings.flag("autonomous"),
+        chosen: vec![false; setup.cells],
+    }))
+}
+
+/// The lowest of the voltages that are known.
+fn lowest_v(voltage_v: &[f64]) -> f64 {
+    voltage_v.iter().copied().fold(f64::INFINITY, f64::min)
+}
+
+impl Passive {
+    fn choose_by_voltage(&mut self, view: &View) {
+        let lowest_v = lowest_v(view.voltage_v);
+        let above_v = match view.policy {
+            "minimum" => lowest_v + self.offset_v,
+            _ => self.start_v.max(lowest_v + self.spread_v),
+        };
+        self.chosen.iter_mut().zip(view.voltage_v).for_each(|(chosen, &v)| *chosen = v > above_v);
+    }
+}
+
+impl Controller for Passive {
+    fn level(&self) -> Level {
+        Level::Emptiest
+    }
+
+    fn decide(&mut self, view: &View, command: &mut Command) {
+        if self.autonomous {
+            return;
+        }
+        if view.policy == CHARGE_POLICY {
+            self.chosen.iter_mut().zip(view.surplus_ah).for_each(|(chosen, &ah)| *chosen = ah > 0.0);
+        } else if view.clean {
+            self.choose_by_voltage(view);
+        }
+        for ((action, &chosen), permit) in command.actions.iter_mut().zip(&self.chosen).zip(view.permits) {
+            *action = if chosen & permit.may_give() { BLEED } else { IDLE };
+        }
+    }
+
+    fn currents(&self, view: &View, actions: &[u8], current_a: &mut [f64]) {
+        for ((current_a, &action), &v) in current_a.iter_mut().zip(actions).zip(view.voltage_v) {
+            let v = if v.is_nan() { self.nominal_v } else { v };
+            *current_a = if action == IDLE { 0.0 } else { v * self.siemens };
+        }
+    }
+
+    fn heat_w(&self) -> f64 {
+        self.full_v * self.full_v * self.siemens
+    }
+
+    fn spoils_readings(&self) -> bool {
+        !self.autonomous
+    }
+
+    fn echoes_actions(&self) -> bool {
+        !self.autonomous
+    }
+
+    fn is_autonomous(&self) -> bool {
+        self.autonomous
+    }
+}

@@ -1,0 +1,99 @@
+//! What the site file says about one string's balancer.
+
+use super::{Method, Settings, Value};
+use crate::{Invalid, require};
+
+/// The string and its circuit. A method's controller and its circuit are built from the same one.
+#[derive(Debug, Clone)]
+pub struct Setup {
+    pub method: &'static Method,
+    pub cells: usize,
+    /// The last module may be shorter.
+    pub cells_per_module: usize,
+    /// Rated, of one cell.
+    pub capacity_ah: f64,
+    pub nominal_v: f64,
+    /// The cell voltage at which discharging ends.
+    pub empty_v: f64,
+    /// The cell voltage at which charging ends.
+    pub full_v: f64,
+    /// The balancer's current at `nominal_v`.
+    pub current_a: f64,
+    pub settings: Settings,
+}
+
+impl Setup {
+    /// 280 Ah LFP cells in modules of 16, with the method's default current.
+    ///
+    /// # Errors
+    /// For an unknown method, or settings that it does not take.
+    pub fn lfp(method: &str, cells: usize, settings: &[(String, Value)]) -> Result<Self, Invalid> {
+        let method = Method::named(method)?;
+        Ok(Self {
+            method,
+            cells,
+            cells_per_module: 16,
+            capacity_ah: 280.0,
+            nominal_v: 3.2,
+            empty_v: 2.85,
+            full_v: 3.58,
+            current_a: method.spec.current_a,
+            settings: Settings::new(method.spec.settings, settings)?,
+        })
+    }
+
+    pub fn modules(&self) -> usize {
+        self.cells.div_ceil(self.cells_per_module)
+    }
+
+    /// # Errors
+    /// For a size that is not positive, or whatever the method's controller refuses.
+    pub fn check(&self) -> Result<(), Invalid> {
+        require(self.cells > 0 && self.cells_per_module > 0, || "a string or module has no cells".into())?;
+        all_positive(&[
+            ("capacity_ah", self.capacity_ah),
+            ("nominal_v", self.nominal_v),
+            ("current_a", self.current_a),
+            ("full_v less empty_v", self.full_v - self.empty_v),
+        ])?;
+        (self.method.controller)(self).map(drop)
+    }
+}
+
+/// How the policy works, whatever the method.
+#[derive(Debug, Clone, Copy)]
+pub struct Tuning {
+    pub scan_s: f64,
+    /// How long a command outlives the scan that sent it.
+    pub lease_s: f64,
+    /// The most by which one cell's voltage sensor may be off, noise included.
+    pub sensor_tolerance_v: f64,
+    /// The sure surplus, as a share of the capacity, at which work on a cell starts.
+    pub deadband: f64,
+    /// The most heat that balancing may put into one module.
+    pub heat_budget_w: f64,
+    /// The longest time between clean readings.
+    pub reading_every_s: f64,
+    /// How long the balancer must have been idle for a reading to be clean.
+    pub settle_s: f64,
+}
+
+impl Tuning {
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        require(self.settle_s >= 0.0, || "settle_s must not be negative".into())?;
+        all_positive(&[
+            ("scan_s", self.scan_s),
+            ("lease_s", self.lease_s),
+            ("sensor_tolerance_v", self.sensor_tolerance_v),
+            ("deadband", self.deadband),
+            ("heat_budget_w", self.heat_budget_w),
+            ("reading_every_s", self.reading_every_s),
+        ])
+    }
+}
+
+fn all_positive(values: &[(&str, f64)]) -> Result<(), Invalid> {
+    values.iter().try_for_each(|(name, value)| {
+        require(value.is_finite() && *value > 0.0, || format!("{name} must be above zero, not {value}"))
+    })
+}
