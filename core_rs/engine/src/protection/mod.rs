@@ -1,1 +1,9 @@
-//! Sensor checks, level alarms and derating.
+//! Sensor checks and level alarms.
+
+mod cell_watch;
+mod levels;
+mod sensors;
+
+pub use cell_watch::{CellWatch, Extremes, Verdict, Watched};
+pub use levels::{LevelAlarms, Levels};
+pub use sensors::{GOOD, NO_READING, SUSPECT, Sensors};
