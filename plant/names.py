@@ -21,3 +21,9 @@ def check_name(name: str) -> str:
             f"starting with a letter or digit, and not {SITE!r}."
         )
     return name
+
+
+def source_parts(source: str) -> tuple[str, int | None]:
+    """`S01.Cell017` is ("S01", 17), and `S01` is ("S01", None)."""
+    match = re.fullmatch(r"(.+)\.Cell([0-9]{3})", source)
+    return (match[1], int(match[2])) if match else (source, None)

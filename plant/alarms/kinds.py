@@ -48,6 +48,7 @@ class Kind(StrEnum):
     STORAGE = "storage"
     DAMAGED_FILE = "damaged_file"
     FORWARDING = "forwarding"
+    NOTIFICATION = "notification"
     CONFIGURATION = "configuration"
 
 
@@ -86,6 +87,7 @@ DIAGNOSES: dict[Kind, Diagnosis] = {
     Kind.STORAGE: Diagnosis("site", _H, "History is not being stored", "Free disk space or mend the disk."),
     Kind.DAMAGED_FILE: Diagnosis("site", _M, "Damaged file set aside", "Restore it from a backup and check the disk."),
     Kind.FORWARDING: Diagnosis("site", _L, "Forwarding is behind", "Check the fleet database and the network."),
+    Kind.NOTIFICATION: Diagnosis("site", _M, "Notifications are not getting through", "Check the webhook's receiver and the network."),
     Kind.CONFIGURATION: Diagnosis("site", _M, "Site file refused", "Mend the file and reload it."),
 }
 # fmt: on

@@ -81,8 +81,10 @@ class Limits(Table):
     """A string joins a live bus only while each connected string carries less than this."""
     precharge_within_v: Positive = 1.0
     """Precharge is done when the bus is this close to the string."""
-    open_below_a: Positive = 2.0
-    """Contactors open once the current is below this."""
+    open_below_a: Positive
+    """Contactors open once the current is below this. Defaults to 5% of the default rating."""
+    trip_open_s: Seconds = 3.0
+    """After a trip, the longest wait for that before they open anyway."""
     switching_timeout_s: Positive = 10.0
     """The longest wait in each step of connecting or disconnecting."""
 
@@ -162,4 +164,5 @@ def default_limits(
         per_cell = cell_v if isinstance(cell_v, int | float) else defaults[f"cell_{level}_v"]
         defaults[f"string_{level}_v"] = round(per_cell * cells, 3)
     defaults["charge_a"] = defaults["discharge_a"] = _C_RATE[chemistry] * capacity_ah
+    defaults["open_below_a"] = 0.05 * defaults["charge_a"]
     return {**defaults, **given}

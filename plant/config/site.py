@@ -14,6 +14,7 @@ from plant.config.opcua import OpcuaConfig
 from plant.config.string import StringConfig
 from plant.config.sunspec import SunspecConfig
 from plant.config.table import FilePath, Table, validate
+from plant.config.webhook import WebhookConfig
 from plant.files import read_toml
 
 
@@ -38,6 +39,7 @@ class Site(Table):
     opcua: OpcuaConfig | None = None
     hmi: HmiConfig | None = None
     sunspec: SunspecConfig | None = None
+    webhook: WebhookConfig | None = None
     alarms: AlarmsConfig = Field(default_factory=AlarmsConfig)
     historian: HistorianConfig = Field(default_factory=HistorianConfig)
     diagnosis: DiagnosisConfig = Field(default_factory=DiagnosisConfig)

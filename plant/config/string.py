@@ -68,6 +68,11 @@ class StringConfig(LinkConfig):
         )
 
     @property
+    def is_in_series(self) -> bool:
+        """Whether every cell is always in the string, so that the cells add up to its voltage."""
+        return self.balancing.method != "modular"
+
+    @property
     def modules(self) -> int:
         return -(-self.cells // self.cells_per_module)
 

@@ -51,6 +51,10 @@ def _explain(model: type[BaseModel], document: Mapping[str, Any], fault: ErrorDe
             return f"{_place(document, parents)}unknown key `{key}`. {mend}"
         case "missing":
             return f"{_place(document, parents)}`{key}` is missing. Add it."
+        case "tuple_type" | "list_type" if isinstance(fault["input"], dict):
+            return f"{_place(document, parents)}`{key}` is a list of tables. Write [[{key}]] above each one."
+        case "model_type":
+            return f"{_place(document, list(fault['loc']))}this should be one table, under a [heading]."
         case "value_error":
             return f"{_place(document, list(fault['loc']))}{message}"
         case _:
