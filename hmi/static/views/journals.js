@@ -1,0 +1,75 @@
+// What has happened: alarm events, and what people and systems did.
+
+import { withQuery } from "../api.js";
+import { h } from "../dom.js";
+import { dateTime, fromLocalTime, localTime, phrase } from "../format.js";
+import { messageOf, prioritySymbol, remark, sourceLink, trendLink } from "../parts/alarm.js";
+import { badge, empty, heading, panel, select, table, tabs } from "../parts/panel.js";
+import { go, here, href } from "../route.js";
+import { state } from "../state.js";
+
+const PAGE = 100;
+const PARTS = { alarms: "List", "alarms/history": "History", "alarms/audit": "Audit trail" };
+const BY_ITSELF = ["raised", "changed", "cleared"];
+
+export function alarmHeading(path, tools) {
+  const beside = tabs("Parts", Object.entries(PARTS).map(([key, label]) => [label, href(key), key === path]));
+  return heading("Alarms", { beside, tools });
+}
+
+export function sourceFilter(source) {
+  const names = new Set([source, ...Object.keys(state.layout.strings)].filter(Boolean));
+  const options = [["", "Any source"], ...[...names].map((name) => [name, name])];
+  return select({ "aria-label": "Source", value: source ?? "", onchange: ({ target }) => go({ source: target.value }) }, options);
+}
+
+/** Newest first, a page at a time; `limit` grows when more than a page share one moment. */
+function journal({ path, route, query, filter, columns }) {
+  const limit = Number(query.limit) || PAGE;
+  return {
+    title: PARTS[path],
+    section: "alarms",
+    polled: { rows: withQuery(route, { start_s: 0, end_s: query.before, limit, source: filter && query.source }) },
+    draw({ rows }) {
+      const until = query.before ? localTime(Number(query.before)).slice(0, 19) : "";
+      const onchange = ({ target }) => go({ before: target.value && fromLocalTime(target.value), limit: null });
+      const tools = [
+        filter?.(query.source),
+        h("label.inline", "Before", h("input", { type: "datetime-local", step: 1, value: until, onchange })),
+        query.before && h("a.button", { href: here({ before: null, limit: null }) }, "Newest"),
+        rows?.length === limit && h("a.button", { href: here(older(rows)) }, "Older ›"),
+      ];
+      const body = rows ? table([["Time", (row) => dateTime(row.time_s)], ...columns], rows, { none: "Nothing is recorded" }) : empty("Loading…");
+      return [alarmHeading(path), panel(PARTS[path], { tools, kind: "grow compact" }, body)];
+    },
+  };
+}
+
+/** The next page starts with all the rows of this one's last moment, so that none falls between the two. */
+function older(rows) {
+  const lastS = rows.at(-1).time_s;
+  return { before: lastS + 0.001, limit: rows[0].time_s === lastS ? 2 * rows.length : null };
+}
+
+export function alarmHistory({ query }) {
+  const columns = [
+    ["Event", ({ alarm, change }) => h("span.inline", prioritySymbol(alarm.priority, { hollow: !alarm.active, muted: !BY_ITSELF.includes(change) }), phrase(change))],
+    ["Source", ({ alarm }) => sourceLink(alarm)],
+    ["Alarm", ({ alarm, change }) => [h("p", messageOf(alarm)), !BY_ITSELF.includes(change) && remark(alarm)], "prose"],
+    ["By", ({ alarm, change }) => !BY_ITSELF.includes(change) && alarm.user],
+    ["", ({ alarm, time_s: atS }) => trendLink(alarm, atS), "actions"],
+  ];
+  return journal({ path: "alarms/history", route: "history/alarms", query, filter: sourceFilter, columns });
+}
+
+export function auditTrail({ query }) {
+  const columns = [
+    ["Who", (record) => record.user, "wraps"],
+    ["Over", (record) => record.via],
+    ["Action", (record) => record.action],
+    ["Target", (record) => record.target, "wraps"],
+    ["Outcome", (record) => (record.accepted ? badge("Accepted") : badge("Refused", "marked"))],
+    ["Details", (record) => [h("p", record.reason), h("p.quiet", record.details)], "prose"],
+  ];
+  return journal({ path: "alarms/audit", route: "history/audit", query, columns });
+}
