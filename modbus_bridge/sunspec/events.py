@@ -1,0 +1,33 @@
+"""Cellward's alarms as the event bits of models 802 to 804."""
+
+from collections.abc import Iterable
+
+from modbus_bridge.sunspec.models import symbols
+from plant.alarms import Alarm, Kind, Priority
+
+_LEVELLED = {
+    Kind.CELL_VOLTAGE: ("UNDER_VOLT", "OVER_VOLT"),
+    Kind.ALL_CELLS_VOLTAGE: ("UNDER_VOLT", "OVER_VOLT"),
+    Kind.STRING_VOLTAGE: ("UNDER_VOLT", "OVER_VOLT"),
+    Kind.TEMPERATURE: ("UNDER_TEMP", "OVER_TEMP"),
+    Kind.CURRENT: ("OVER_CHARGE_CURRENT", "OVER_DISCHARGE_CURRENT"),
+}
+_NAMED = {
+    Kind.LINK: "COMMUNICATION_ERROR",
+    Kind.WATCHDOG: "COMMUNICATION_ERROR",
+    Kind.IMBALANCE: "VOLTAGE_IMBALANCE_WARNING",
+    Kind.CONTACTOR: "CONTACTOR_ERROR",
+}
+
+
+def event_bits(alarms: Iterable[Alarm]) -> int:
+    """Shelving hides nothing here, because an inverter may act on these bits. A trip shows until it is reset."""
+    names = {_bit_name(alarm) for alarm in alarms if alarm.active or alarm.latched}
+    return sum(1 << symbols(802, "Evt1")[name] for name in names if name)
+
+
+def _bit_name(alarm: Alarm) -> str | None:
+    severity = "ALARM" if alarm.latched else "WARNING"
+    if alarm.level is not None:
+        return f"{_LEVELLED[alarm.kind][alarm.level > 0]}_{severity}"
+    return _NAMED.get(alarm.kind, f"OTHER_{severity}" if alarm.priority > Priority.LOW else None)
