@@ -5,7 +5,7 @@ from typing import Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["CellModel", "SimulatedCells"]
+__all__ = ["CellModel", "Estimator", "SimulatedCells", "hysteresis_response", "rc_response"]
 
 _Column: TypeAlias = NDArray[np.float64]
 
@@ -38,6 +38,30 @@ class CellModel:
     def soc_at(self, rest_v: float, hysteresis: float = 0.0) -> float:
         """The inverse of `rest_v`. Below 0 or above 1 for a voltage beyond the ends."""
     def resistance_factor(self, temperature_c: float) -> float: ...
+
+@final
+class Estimator:
+    """The state of every cell in one string. The model's capacity is the rating."""
+
+    def __new__(cls, model: CellModel, cells: int, initial_soc: float | None = None) -> Self:
+        """Without a guess, each cell starts from its first voltage."""
+    def step(
+        self,
+        elapsed_s: float,
+        current_a: float,
+        voltage_v: _Column,
+        temperature_c: _Column,
+        balance_current_a: _Column,
+        out: NDArray[np.float64],
+    ) -> tuple[float, float, float]:
+        """Fills the four rows of `out` with SoC, its band and SoH in percent, and resistance in mΩ.
+
+        Returns the string's SoC, its band and its SoH. Any reading may be NaN.
+        """
+    @property
+    def current_bias_a(self) -> float: ...
+    def save(self) -> bytes: ...
+    def restore(self, saved: bytes) -> None: ...
 
 @final
 class SimulatedCells:
@@ -128,3 +152,9 @@ class SimulatedCells:
     @property
     def inner_v(self) -> _Column:
         """Behind the series resistance: what the terminals show the moment that all current stops."""
+
+def rc_response(dt_s: _Column, current_a: _Column, tau_s: float) -> _Column:
+    """The current through the resistor of an RC pair that starts at rest."""
+
+def hysteresis_response(soc_change: _Column, rate: float) -> _Column:
+    """The hysteresis state of a cell that starts just charged."""

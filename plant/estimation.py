@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core_rs.cells import Estimator
 from plant.cell_models import load_model
 from plant.columns import Floats
 from plant.config.string import StringConfig
@@ -23,11 +24,9 @@ class Estimate:
 
 
 class StringEstimator:
-    """Counts charge from the SoC that each cell's first voltage implies."""
-
     def __init__(self, config: StringConfig) -> None:
-        self._model = load_model(config.chemistry).scaled_to(config.capacity_ah)
-        self._soc = np.full(config.cells, np.nan)
+        self._shape = (4, config.cells)
+        self._core = Estimator(load_model(config.chemistry).scaled_to(config.capacity_ah), config.cells)
 
     def step(
         self,
@@ -37,18 +36,19 @@ class StringEstimator:
         temperature_c: Floats,
         balance_current_a: Floats,
     ) -> Estimate:
-        model, soc = self._model, self._soc
-        cell_a = np.nan_to_num(current_a + balance_current_a)
-        soc -= cell_a * elapsed_s / 3600 / model.capacity_ah
-        for cell in np.flatnonzero(np.isnan(soc) & ~np.isnan(voltage_v)):
-            soc[cell] = model.soc_at(voltage_v[cell] + cell_a[cell] * model.series_ohm)
-        pct, one = 100 * soc.clip(0, 1), 1 + 0 * soc
-        low, high = float(np.fmin.reduce(pct)), float(np.fmax.reduce(pct))
-        string_pct = 100 * low / max(low + 100 - high, 1e-9)
-        return Estimate(pct, 20 * one, 100 * one, 1e3 * model.series_ohm * one, string_pct, 20.0, 100.0)
+        """Any reading may be NaN. A long `elapsed_s` is a gap, in which anything may have happened."""
+        out = np.empty(self._shape)
+        string = self._core.step(elapsed_s, current_a, voltage_v, temperature_c, balance_current_a, out)
+        return Estimate(out[0], out[1], out[2], out[3], *string)
+
+    @property
+    def current_bias_a(self) -> float:
+        """What the current sensor seems to read too much."""
+        return self._core.current_bias_a
 
     def save(self) -> bytes:
-        return self._soc.tobytes()
+        return self._core.save()
 
     def restore(self, saved: bytes) -> None:
-        self._soc[:] = np.frombuffer(saved)
+        """Raises `ValueError`, and changes nothing, if they are damaged or of another kind of string."""
+        self._core.restore(saved)

@@ -1,8 +1,9 @@
 //! The equivalent circuit of a cell: open-circuit voltage with hysteresis, a resistor and two RC pairs.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::parameters::{Chemistry, CurvePoint, Parameters, within};
+use super::soc_table::SocTable;
 use crate::Invalid;
 
 /// The curve is resampled in this many equal steps, so that a look-up needs no search.
@@ -15,6 +16,7 @@ pub(super) const REFERENCE_C: f64 = 25.0;
 pub struct CellModel {
     parameters: Arc<Parameters>,
     grid: Arc<[CurvePoint]>,
+    soc_table: Arc<OnceLock<SocTable>>,
 }
 
 impl CellModel {
@@ -28,7 +30,7 @@ impl CellModel {
             let above = curve.partition_point(|point| point.soc < soc).max(1);
             between(curve[above - 1], curve[above], soc)
         });
-        Ok(Self { grid: grid.collect(), parameters: Arc::new(parameters) })
+        Ok(Self { grid: grid.collect(), parameters: Arc::new(parameters), soc_table: Arc::default() })
     }
 
     /// # Errors
@@ -60,7 +62,7 @@ impl CellModel {
         for pair in &mut scaled.rc {
             pair.ohm *= ratio;
         }
-        Ok(Self { parameters: Arc::new(scaled), grid: Arc::clone(&self.grid) })
+        Ok(Self { parameters: Arc::new(scaled), ..self.clone() })
     }
 
     pub fn parameters(&self) -> &Parameters {
@@ -103,6 +105,17 @@ impl CellModel {
         low.ocv_v + (high.ocv_v - low.ocv_v) * share + hysteresis * gap_v
     }
 
+    /// The hysteresis state follows the net charge and stops at its ends, so a small cycle undoes itself.
+    #[inline]
+    pub fn hysteresis_after(&self, hysteresis: f64, soc_change: f64) -> f64 {
+        hysteresis_after(hysteresis, self.parameters.hysteresis_rate, soc_change)
+    }
+
+    /// Built on first use, and shared by every size of this model.
+    pub(super) fn soc_table(&self) -> &SocTable {
+        self.soc_table.get_or_init(|| SocTable::of(self))
+    }
+
     /// Volts per unit of state of charge.
     pub fn slope_v(&self, soc: f64) -> f64 {
         let step = ((soc * STEPS as f64) as usize).min(STEPS - 1);
@@ -121,6 +134,15 @@ impl CellModel {
         let end = if above == 0 { low } else { high };
         end.soc + (rest_v - volts(end)) / self.slope_v(end.soc)
     }
+}
+
+/// The share of its way that a first-order lag covers in this many time constants.
+pub(super) fn settled(time_constants: f64) -> f64 {
+    -(-time_constants).exp_m1()
+}
+
+pub(super) fn hysteresis_after(hysteresis: f64, rate: f64, soc_change: f64) -> f64 {
+    (hysteresis + rate * soc_change).clamp(-1.0, 1.0)
 }
 
 fn between(low: CurvePoint, high: CurvePoint, soc: f64) -> CurvePoint {

@@ -33,6 +33,15 @@ impl Chemistry {
         }
     }
 
+    /// The current that a string of this kind is typically built for, in capacities per hour.
+    pub fn rated_c_rate(self) -> f64 {
+        match self {
+            Self::Lfp => 1.0,
+            Self::Nmc => 2.0,
+            Self::Ultracap => 200.0,
+        }
+    }
+
     pub(super) fn built_in_file(self) -> &'static str {
         match self {
             Self::Lfp => include_str!("models/lfp.json"),
@@ -68,7 +77,7 @@ pub struct Parameters {
     pub capacity_ah: f64,
     pub series_ohm: f64,
     pub rc: [RcPair; 2],
-    /// The hysteresis state covers 63% of its way while the state of charge moves by one over this.
+    /// How far the hysteresis state, which runs from -1 to +1, moves per unit of state of charge.
     pub hysteresis_rate: f64,
     /// The resistances' activation energy over the gas constant.
     pub activation_k: f64,

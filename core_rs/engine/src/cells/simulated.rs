@@ -6,9 +6,9 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::model::REFERENCE_C;
+use super::model::{REFERENCE_C, settled};
 use super::parameters::within;
-use super::{CellModel, Chemistry, HOURS_PER_MONTH, SECONDS_PER_HOUR};
+use super::{CellModel, HOURS_PER_MONTH, SECONDS_PER_HOUR};
 use crate::{Invalid, require, same_length};
 
 const THERMAL_TAU_S: f64 = 1800.0;
@@ -152,12 +152,7 @@ impl SimulatedCells {
             cell
         });
         let cells = cells.collect();
-        let rated_a = capacity_ah
-            * match nominal.chemistry {
-                Chemistry::Lfp => 1.0,
-                Chemistry::Nmc => 2.0,
-                Chemistry::Ultracap => 200.0,
-            };
+        let rated_a = capacity_ah * nominal.chemistry.rated_c_rate();
         let cooling_w_per_k = rated_a * rated_a * model.total_ohm() / RISE_AT_RATED_CURRENT_K;
         Ok(Self { model, cells, spread, cooling_w_per_k, random })
     }
@@ -238,8 +233,7 @@ impl SimulatedCells {
             let lost_ah = (cell.leak_a + cell.self_discharge_a * warmth * cell.soc()) * hours;
             let out_ah = cell.current_a * hours + lost_ah.min(cell.charge_ah.max(0.0));
             cell.charge_ah -= out_ah;
-            let turned = settled(nominal.hysteresis_rate * out_ah.abs() / cell.capacity_ah);
-            cell.hysteresis += (-out_ah.signum() - cell.hysteresis) * turned;
+            cell.hysteresis = model.hysteresis_after(cell.hysteresis, -out_ah / cell.capacity_ah);
 
             let drop_v_per_ohm = cell.current_a * model.resistance_factor(cell.temperature_c);
             for ((rc_v, pair), settled) in cell.rc_v.iter_mut().zip(nominal.rc).zip(rc_settled) {
@@ -270,11 +264,6 @@ impl SimulatedCells {
     pub fn measure_c(&self) -> impl Iterator<Item = f64> {
         self.cells.iter().map(|cell| (cell.temperature_c * 10.0).round() / 10.0)
     }
-}
-
-/// The share of its way that a first-order lag covers in this many time constants.
-fn settled(time_constants: f64) -> f64 {
-    -(-time_constants).exp_m1()
 }
 
 /// A cell of the same type that the model describes imperfectly. Every error is at least half its bound,
