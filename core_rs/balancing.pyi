@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from core_rs.cells import CellModel, SimulatedCells
 
-__all__ = ["Balancer", "Board", "Method", "Setup", "methods"]
+__all__ = ["Balancer", "Board", "Method", "Setup", "Study", "methods"]
 
 _Column: TypeAlias = NDArray[np.float64]
 _Codes: TypeAlias = NDArray[np.uint8]
@@ -123,3 +123,29 @@ class Board:
     @property
     def supplied_wh(self) -> float:
         """Taken so far from anywhere but the cells."""
+
+@final
+class Study:
+    """The live loop on a copy of `cells`, closed in process and in long steps."""
+
+    def __new__(
+        cls,
+        setup: Setup,
+        tuning: _Tuning,
+        model: CellModel,
+        policy: str,
+        cells: SimulatedCells,
+        duty: tuple[_Column, _Column],
+        bounds: tuple[float, float, float, float],
+    ) -> Self:
+        """`duty` is durations and currents, and repeats. Policy `ideal` is told the truth."""
+    def advance(self, seconds: float) -> tuple[float, float]:
+        """The true usable Ah then, and the Wh that the balancer has turned into heat so far."""
+    @property
+    def cells(self) -> SimulatedCells:
+        """A copy of the truth."""
+    @property
+    def moved_ah(self) -> _Column:
+        """The true net charge taken out of each cell so far."""
+    def surplus_bounds_ah(self) -> tuple[_Column, _Column]:
+        """What the ledger believes."""

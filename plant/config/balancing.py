@@ -24,7 +24,7 @@ class BalancingConfig(Table):
     heat_budget_w: float = Field(default=10.0, gt=0)
     """The most heat that balancing may put into one module. The cells with most to do go first."""
     reading_every_s: float | None = Field(default=None, gt=0, le=86400)
-    """The time between clean readings. Defaults to that in which 0.1% of a cell is moved, within 20 to 300."""
+    """The time between clean readings. By default that in which 0.1% of a cell is moved, from 20 to 300."""
     settle_s: float = Field(default=1.0, ge=0, le=600)
     """How long the balancer must have been idle for a reading to be clean."""
     settings: dict[str, Any] = Field(default_factory=dict)

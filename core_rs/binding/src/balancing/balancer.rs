@@ -1,13 +1,13 @@
 //! One string's balancer.
 
-use cellward_core::balancing::{Balancer, Bounds, Feedback, IDLE, Reason, Scan};
+use cellward_core::balancing::{Balancer, Feedback, IDLE, Reason, Scan};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use super::Column;
 use super::setup::{PySetup, PyTuning};
+use super::{Column, bounds_from};
 use crate::cells::PyCellModel;
 use crate::value_error;
 
@@ -51,7 +51,6 @@ impl PyBalancer {
             }),
             None => None,
         };
-        let (empty_v, full_v, deadband_v, hot_c) = bounds;
         let scan = Scan {
             elapsed_s,
             current_a,
@@ -61,7 +60,7 @@ impl PyBalancer {
             soh_pct: estimate.1.as_slice()?,
             resistance_mohm: estimate.2.as_slice()?,
             feedback,
-            bounds: Bounds { empty_v, full_v, deadband_v, hot_c },
+            bounds: bounds_from(bounds),
             veto: veto.map(veto_from).transpose()?,
         };
         py.detach(|| self.0.step(&scan)).map_err(value_error)

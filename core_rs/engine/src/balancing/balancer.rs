@@ -222,6 +222,12 @@ impl Balancer {
         self.must_send = scan.veto != Some(Reason::AdviceOnly) && (unconfirmed || !self.command.is_idle());
     }
 
+    /// Stands in for the readings, for the yardstick of a study.
+    pub(super) fn reveal(&mut self, surplus_ah: &[f64]) {
+        self.ledger.replace(surplus_ah, surplus_ah);
+        self.survey.postpone();
+    }
+
     /// `None` when there is nothing to send: all is idle, and the controller has confirmed it.
     pub fn command(&self) -> Option<&Command> {
         self.must_send.then_some(&self.command)

@@ -139,6 +139,10 @@ impl Survey {
         self.stretch = Stretch { start_hysteresis: self.past.hysteresis, ..Stretch::default() };
     }
 
+    pub fn postpone(&mut self) {
+        self.stretch = Stretch::default();
+    }
+
     /// After a restart, when `moved_ah` is not news.
     pub fn resume(&mut self, moved_ah: &[f64]) {
         self.moved_then_ah.copy_from_slice(moved_ah);
