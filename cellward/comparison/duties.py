@@ -39,7 +39,9 @@ def frequency_response(capacity_ah: float, full_every_days: int = 14) -> Duty:
     top_up = len(rate) // 2
     rate[top_up : top_up + 240] = -0.25
     rate[top_up + 240 : top_up + 360] = 0.25
-    about = f"frequency response around half charge, with one full charge in the middle of every {full_every_days} days"
+    about = (
+        f"frequency response around half charge, fully charged midway through every {full_every_days} days"
+    )
     return _by_the_minute(about, rate * capacity_ah, start_soc=0.5)
 
 

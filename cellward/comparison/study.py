@@ -27,12 +27,23 @@ class Scenario:
     soc_spread: float
     """The standard deviation of the cells' SoC at the start. At 0 the cells start balanced at the top."""
     seed: int
-    scan_s: float = 1.0
+    self_discharge_spread: float = 0.1
+    """The standard deviation of the cells' self-discharge, as a share of it."""
+
+    @property
+    def hours(self) -> int:
+        return math.ceil(24 * self.days)
 
     def cells(self, string: StringConfig) -> SimulatedCells:
         model, soc = load_model(string.chemistry), self.duty.start_soc
         cells = SimulatedCells(
-            model, string.cells, string.capacity_ah, self.seed, soc=soc, soc_spread=self.soc_spread
+            model,
+            string.cells,
+            string.capacity_ah,
+            self.seed,
+            soc=soc,
+            soc_spread=self.soc_spread,
+            self_discharge_spread=self.self_discharge_spread,
         )
         if self.soc_spread == 0:
             room_ah = (1 - soc) * cells.capacity_ah.min()
@@ -43,7 +54,7 @@ class Scenario:
     def study(self, string: StringConfig, policy: str) -> Study:
         return Study(
             setup_of(string),
-            tuning_of(string, self.scan_s),
+            tuning_of(string, scan_s=1.0),
             load_model(string.chemistry),
             policy,
             self.cells(string),
@@ -89,14 +100,10 @@ def run_study(
     best_ah = float(study.cells.capacity_ah.min())
     samples = [study.advance(0)]
     goal_ah = _goal_ah(samples[0][0], best_ah) if until_balanced else math.inf
-    for _ in range(hours_of(scenario)):
+    for _ in range(scenario.hours):
         samples.append(study.advance(3600))
         each_hour()
         if samples[-1][0] >= goal_ah:
             break
     usable_ah, lost_wh = np.array(samples).T
     return Run(usable_ah, lost_wh, best_ah, study.moved_ah)
-
-
-def hours_of(scenario: Scenario) -> int:
-    return math.ceil(24 * scenario.days)

@@ -84,7 +84,7 @@ macro_rules! view {
             temperature_c: $scan.temperature_c,
             soc_pct: $scan.soc_pct,
             capacity_ah: &$balancer.capacity_ah,
-            surplus_ah: &$balancer.ledger.surplus_ah,
+            surplus_ah: &$balancer.ledger.entries.surplus_ah,
             permits: &$balancer.guards.permits,
             feedback: $scan.feedback.unwrap_or(Feedback {
                 actions: &$balancer.sent,
@@ -139,7 +139,7 @@ impl Balancer {
         self.learn(scan, clean);
         self.ledger.conclude();
         self.decide(scan, clean);
-        self.report.total(&self.ledger.surplus_ah, &self.capacity_ah, &self.meter.moved_ah);
+        self.report.total(&self.ledger.entries.surplus_ah, &self.capacity_ah, &self.meter.moved_ah);
         Ok(())
     }
 
@@ -213,7 +213,7 @@ impl Balancer {
         let halt = scan.veto.or(self.was_paused.then_some(Reason::PausedForReading));
         let (wanted, granted, granted_a) = (&self.wanted, &self.command.actions, &self.scratch_a);
         let how = Deliberation { wanted, granted, granted_a, halt, permits: &self.guards.permits };
-        self.report.explain(&how, &self.ledger, self.setup.capacity_ah);
+        self.report.explain(&how, &self.ledger.entries, self.setup.capacity_ah);
         if halt.is_some() {
             self.command.clear();
         }
@@ -224,7 +224,8 @@ impl Balancer {
 
     /// Stands in for the readings, for the yardstick of a study.
     pub(super) fn reveal(&mut self, surplus_ah: &[f64]) {
-        self.ledger.replace(surplus_ah, surplus_ah);
+        self.ledger.entries.low_ah.copy_from_slice(surplus_ah);
+        self.ledger.entries.high_ah.copy_from_slice(surplus_ah);
         self.survey.postpone();
     }
 
@@ -239,12 +240,12 @@ impl Balancer {
 
     /// The part of each cell's surplus that is sure.
     pub fn surplus_ah(&self) -> &[f64] {
-        &self.ledger.surplus_ah
+        &self.ledger.entries.surplus_ah
     }
 
     /// The least and the most that each cell's surplus can be.
     pub fn surplus_bounds_ah(&self) -> (&[f64], &[f64]) {
-        (&self.ledger.low_ah, &self.ledger.high_ah)
+        (&self.ledger.entries.low_ah, &self.ledger.entries.high_ah)
     }
 
     /// Net charge taken out of each cell so far.
@@ -278,16 +279,14 @@ impl Balancer {
     }
 
     pub fn save(&self) -> Vec<u8> {
-        let (ledger, moved_ah) = (&self.ledger, self.meter.moved_ah.clone());
-        let columns = [ledger.low_ah.clone(), ledger.high_ah.clone(), moved_ah, self.controller.save()];
-        Saved::new(&self.setup, columns).to_bytes()
+        Saved::new(&self.setup, &self.ledger.entries, &self.meter.moved_ah, self.controller.save()).to_bytes()
     }
 
     /// # Errors
     /// When the bytes are not from `save`, or are from another kind of string. Nothing changes then.
     pub fn restore(&mut self, bytes: &[u8]) -> Result<(), Invalid> {
         let saved = Saved::from_bytes(bytes, &self.setup)?;
-        self.ledger.replace(&saved.low_ah, &saved.high_ah);
+        self.ledger.entries = saved.ledger;
         self.survey.resume(&saved.moved_ah);
         self.meter.moved_ah = saved.moved_ah;
         self.controller.restore(&saved.controller);

@@ -17,6 +17,18 @@ pub enum Level {
     Fullest,
 }
 
+impl Level {
+    /// This level among the cells' charges, each counted from full. NaN is passed over.
+    pub fn of(self, charges_ah: impl Iterator<Item = f64> + Clone) -> f64 {
+        let known = charges_ah.filter(|ah| !ah.is_nan());
+        match self {
+            Self::Emptiest => known.fold(f64::NAN, f64::min),
+            Self::Fullest => known.fold(f64::NAN, f64::max),
+            Self::Mean => known.clone().sum::<f64>() / known.count() as f64,
+        }
+    }
+}
+
 /// What a controller may know in one scan. A voltage or temperature that is not good is NaN.
 #[derive(Debug, Clone, Copy)]
 pub struct View<'a> {

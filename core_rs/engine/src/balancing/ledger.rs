@@ -4,6 +4,7 @@
 //! only on the part that both bounds agree on.
 
 use multiversion::multiversion;
+use serde::{Deserialize, Serialize};
 
 use super::survey::Reading;
 use super::{Level, Setup, lanes};
@@ -15,30 +16,31 @@ const METER_ERROR: f64 = 0.05;
 /// A reading that contradicts the ledger wins unless its blur is this much worse than what is remembered.
 const OVERRULING_BLUR: f64 = 0.005;
 
-#[derive(Debug)]
-pub(super) struct Ledger {
+/// All that the ledger has learnt.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Entries {
     pub low_ah: Vec<f64>,
     pub high_ah: Vec<f64>,
     /// What is sure and worth working off; see [`super::View::surplus_ah`].
     pub surplus_ah: Vec<f64>,
+    /// That of the best reading so far, aged.
+    pub blur: f64,
+}
+
+#[derive(Debug)]
+pub(super) struct Ledger {
+    pub entries: Entries,
     level: Level,
     capacity_ah: f64,
     deadband_ah: f64,
-    /// That of the best reading so far, aged.
-    blur: f64,
 }
 
 impl Ledger {
     pub fn new(setup: &Setup, level: Level, deadband: f64) -> Self {
-        Self {
-            low_ah: vec![-setup.capacity_ah; setup.cells],
-            high_ah: vec![setup.capacity_ah; setup.cells],
-            surplus_ah: vec![0.0; setup.cells],
-            level,
-            capacity_ah: setup.capacity_ah,
-            deadband_ah: deadband * setup.capacity_ah,
-            blur: f64::INFINITY,
-        }
+        let capacity_ah = setup.capacity_ah;
+        let [low_ah, high_ah, surplus_ah] = [-capacity_ah, capacity_ah, 0.0].map(|ah| vec![ah; setup.cells]);
+        let entries = Entries { low_ah, high_ah, surplus_ah, blur: 1.0 };
+        Self { entries, level, capacity_ah, deadband_ah: deadband * capacity_ah }
     }
 
     /// `out_ah` was taken out of each cell in the last `hours`.
@@ -46,41 +48,46 @@ impl Ledger {
         // The emptiest or fullest cell is left alone. If it is not, the others' surplus only grows.
         let level_ah =
             if self.level == Level::Mean { lanes::sum(out_ah, |ah| ah) / out_ah.len() as f64 } else { 0.0 };
-        self.blur += 2.0 * DRIFT_PER_H * hours;
-        shift(self, out_ah, level_ah, DRIFT_PER_H * hours * self.capacity_ah);
+        self.entries.blur += 2.0 * DRIFT_PER_H * hours;
+        shift(&mut self.entries, out_ah, level_ah, DRIFT_PER_H * hours * self.capacity_ah);
     }
 
+    /// Narrows the bounds to the reading's. Where the two cannot both be true, something has changed or
+    /// one of them is wrong, and the one that saw more sharply stands.
     pub fn learn(&mut self, reading: &Reading) {
-        let overrules = reading.blur <= self.blur + OVERRULING_BLUR;
-        self.blur = self.blur.min(reading.blur);
+        let agrees = self.agrees_with(reading);
+        if !agrees && reading.blur > self.entries.blur + OVERRULING_BLUR {
+            return;
+        }
+        self.entries.blur = if agrees { self.entries.blur.min(reading.blur) } else { reading.blur };
         let seen = reading.low_ah.iter().zip(&reading.high_ah);
-        for ((low, high), (&seen_low, &seen_high)) in self.low_ah.iter_mut().zip(&mut self.high_ah).zip(seen)
+        for ((low, high), (&seen_low, &seen_high)) in
+            self.entries.low_ah.iter_mut().zip(&mut self.entries.high_ah).zip(seen)
         {
-            let both = (low.max(seen_low), high.min(seen_high));
-            if both.0 <= both.1 {
-                (*low, *high) = both;
-            } else if overrules {
-                (*low, *high) = (seen_low, seen_high);
-            }
+            let replaced = !agrees && !seen_low.is_nan();
+            (*low, *high) =
+                if replaced { (seen_low, seen_high) } else { (low.max(seen_low), high.min(seen_high)) };
         }
     }
 
-    /// Replaces the bounds. The next reading may overrule them, as cells may have been changed since.
-    pub fn replace(&mut self, low_ah: &[f64], high_ah: &[f64]) {
-        self.low_ah.copy_from_slice(low_ah);
-        self.high_ah.copy_from_slice(high_ah);
-        self.blur = f64::INFINITY;
+    /// Whether some string fits both: each cell's bounds overlap, and the level's own surplus can be zero.
+    fn agrees_with(&self, reading: &Reading) -> bool {
+        let lows = self.entries.low_ah.iter().zip(&reading.low_ah).map(|(low, &seen)| low.max(seen));
+        let highs = self.entries.high_ah.iter().zip(&reading.high_ah).map(|(high, &seen)| high.min(seen));
+        lows.clone().zip(highs.clone()).all(|(low, high)| low <= high)
+            && self.level.of(lows) <= 0.0
+            && self.level.of(highs) >= 0.0
     }
 
     /// Brings `surplus_ah` up to date. Work on a cell starts beyond the deadband and goes on to zero.
     pub fn conclude(&mut self) {
-        conclude(self);
+        conclude(&mut self.entries, self.level, self.deadband_ah);
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn shift(ledger: &mut Ledger, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
-    for ((low, high), out_ah) in ledger.low_ah.iter_mut().zip(&mut ledger.high_ah).zip(out_ah) {
+fn shift(entries: &mut Entries, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
+    for ((low, high), out_ah) in entries.low_ah.iter_mut().zip(&mut entries.high_ah).zip(out_ah) {
         let (change, doubt) = (level_ah - out_ah, drift_ah + METER_ERROR * out_ah.abs());
         *low += change - doubt;
         *high += change + doubt;
@@ -88,10 +95,9 @@ fn shift(ledger: &mut Ledger, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn conclude(ledger: &mut Ledger) {
-    let (gives, takes) = (ledger.level != Level::Fullest, ledger.level != Level::Emptiest);
-    let deadband_ah = ledger.deadband_ah;
-    for ((surplus, &low), &high) in ledger.surplus_ah.iter_mut().zip(&ledger.low_ah).zip(&ledger.high_ah) {
+fn conclude(entries: &mut Entries, level: Level, deadband_ah: f64) {
+    let (gives, takes) = (level != Level::Fullest, level != Level::Emptiest);
+    for ((surplus, &low), &high) in entries.surplus_ah.iter_mut().zip(&entries.low_ah).zip(&entries.high_ah) {
         let sure =
             if gives & (low > 0.0) { low } else { 0.0 } + if takes & (high < 0.0) { high } else { 0.0 };
         *surplus = if (sure.abs() > deadband_ah) | (sure * *surplus > 0.0) { sure } else { 0.0 };

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::ledger::Ledger;
+use super::ledger::Entries;
 use super::{IDLE, Permit, Reason, lanes};
 
 /// An idle cell whose surplus is known no better than this share of its capacity is not called balanced.
@@ -59,7 +59,7 @@ impl Report {
         }
     }
 
-    pub(super) fn explain(&mut self, how: &Deliberation, ledger: &Ledger, capacity_ah: f64) {
+    pub(super) fn explain(&mut self, how: &Deliberation, ledger: &Entries, capacity_ah: f64) {
         let present = explain(&mut self.reasons, how, ledger, SURE_WITHIN * capacity_ah);
         let shown = Reason::PRECEDENCE.into_iter().find(|&reason| present & (1 << reason as u8) != 0);
         let stopped = how.halt.filter(|halt| matches!(halt, Reason::Tripped | Reason::Stopped));
@@ -87,7 +87,7 @@ impl Report {
 
 /// Returns a bit for each reason that some cell has.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn explain(reasons: &mut [u8], how: &Deliberation, ledger: &Ledger, sure_within_ah: f64) -> u32 {
+fn explain(reasons: &mut [u8], how: &Deliberation, ledger: &Entries, sure_within_ah: f64) -> u32 {
     let n = reasons.len();
     let (wanted, granted, granted_a) = (&how.wanted[..n], &how.granted[..n], &how.granted_a[..n]);
     let (low, high, surplus) = (&ledger.low_ah[..n], &ledger.high_ah[..n], &ledger.surplus_ah[..n]);

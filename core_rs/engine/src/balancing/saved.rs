@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Setup;
+use super::ledger::Entries;
 use crate::{Invalid, require, same_length};
 
 const FORMAT: u32 = 1;
@@ -12,17 +13,23 @@ pub(super) struct Saved {
     format: u32,
     method: String,
     capacity_ah: f64,
-    pub low_ah: Vec<f64>,
-    pub high_ah: Vec<f64>,
+    pub ledger: Entries,
     pub moved_ah: Vec<f64>,
     /// Whatever the method's controller keeps.
     pub controller: Vec<f64>,
 }
 
 impl Saved {
-    pub fn new(setup: &Setup, [low_ah, high_ah, moved_ah, controller]: [Vec<f64>; 4]) -> Self {
+    pub fn new(setup: &Setup, ledger: &Entries, moved_ah: &[f64], controller: Vec<f64>) -> Self {
         let (method, capacity_ah) = (setup.method.name.into(), setup.capacity_ah);
-        Self { format: FORMAT, method, capacity_ah, low_ah, high_ah, moved_ah, controller }
+        Self {
+            format: FORMAT,
+            method,
+            capacity_ah,
+            ledger: ledger.clone(),
+            moved_ah: moved_ah.into(),
+            controller,
+        }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -44,10 +51,11 @@ impl Saved {
         require((saved.capacity_ah / setup.capacity_ah - 1.0).abs() < 1e-9, || {
             format!("the ledger is for cells of {} Ah, not {} Ah", saved.capacity_ah, setup.capacity_ah)
         })?;
-        for column in [&saved.low_ah, &saved.high_ah, &saved.moved_ah] {
+        for column in [&saved.ledger.low_ah, &saved.ledger.high_ah, &saved.ledger.surplus_ah, &saved.moved_ah]
+        {
             same_length("the ledger", column.len(), setup.cells)?;
         }
-        let ordered = saved.low_ah.iter().zip(&saved.high_ah).all(|(low, high)| low <= high);
+        let ordered = saved.ledger.low_ah.iter().zip(&saved.ledger.high_ah).all(|(low, high)| low <= high);
         require(ordered, || "the ledger has a lower bound above its upper one".into())?;
         Ok(saved)
     }

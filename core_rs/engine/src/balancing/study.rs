@@ -4,7 +4,7 @@
 
 use super::duty::tapered_a;
 use super::{Balancer, Board, Bounds, CHARGE_POLICY, Duty, Level, Scan, Setup, Tuning};
-use crate::cells::{CellModel, SimulatedCell, SimulatedCells};
+use crate::cells::{CellEstimates, CellModel, Estimator, Measurement, SimulatedCell, SimulatedCells};
 use crate::{Invalid, require, same_length};
 
 /// Not a policy that a site can have: the charge policy, told every cell's true surplus in every step.
@@ -39,7 +39,9 @@ pub struct Study {
     time_s: f64,
     voltage_v: Vec<f64>,
     temperature_c: Vec<f64>,
-    unknown: Vec<f64>,
+    estimator: Estimator,
+    /// SoC, its band, SoH and resistance.
+    estimates: [Vec<f64>; 4],
 }
 
 impl Study {
@@ -72,7 +74,8 @@ impl Study {
             board: Board::new(setup, 0)?,
             voltage_v: Vec::new(),
             temperature_c: Vec::new(),
-            unknown: vec![f64::NAN; setup.cells],
+            estimator: Estimator::new(&model.scaled_to(setup.capacity_ah)?, setup.cells, None)?,
+            estimates: std::array::from_fn(|_| vec![f64::NAN; setup.cells]),
             setup: setup.clone(),
             scan_s: tuning.scan_s,
             time_s: 0.0,
@@ -119,17 +122,24 @@ impl Study {
         self.temperature_c.clear();
         self.temperature_c.extend(self.cells.measure_c());
         let current_a = current_a * (1.0 + CURRENT_GAIN_ERROR) + CURRENT_BIAS * self.setup.capacity_ah;
+        let (voltage_v, temperature_c) = (&self.voltage_v[..], &self.temperature_c[..]);
+        let balance_current_a = &self.balancer.report().current_a;
+        let [soc_pct, soc_band_pct, soh_pct, resistance_mohm] = &mut self.estimates;
+        self.estimator.step(
+            &Measurement { elapsed_s: dt_s, current_a, voltage_v, temperature_c, balance_current_a },
+            &mut CellEstimates { soc_pct, soc_band_pct, soh_pct, resistance_mohm },
+        )?;
         if self.ideal {
             self.balancer.reveal(&true_surplus_ah(self.cells.cells(), self.balancer.level()));
         }
         self.balancer.step(&Scan {
             elapsed_s: dt_s,
             current_a,
-            voltage_v: &self.voltage_v,
-            temperature_c: &self.temperature_c,
-            soc_pct: &self.unknown,
-            soh_pct: &self.unknown,
-            resistance_mohm: &self.unknown,
+            voltage_v,
+            temperature_c,
+            soc_pct,
+            soh_pct,
+            resistance_mohm,
             feedback: Some(self.board.feedback()),
             bounds: self.bounds,
             veto: None,
@@ -142,12 +152,11 @@ impl Study {
 /// A circuit that only bleeds is told the least that restores the smallest cell's capacity. That never
 /// touches the cell with the least charge, so no controller can win capacity back sooner.
 fn true_surplus_ah(cells: &[SimulatedCell], level: Level) -> Vec<f64> {
-    let room_ah = |cell: &SimulatedCell| cell.capacity_ah - cell.charge_ah;
-    let least = |of: &dyn Fn(&SimulatedCell) -> f64| cells.iter().map(of).fold(f64::INFINITY, f64::min);
+    let fills_ah = cells.iter().map(|cell| cell.charge_ah - cell.capacity_ah);
+    let least = |of: fn(&SimulatedCell) -> f64| cells.iter().map(of).fold(f64::INFINITY, f64::min);
     let level_ah = match level {
-        Level::Emptiest => least(&|cell| cell.capacity_ah) - least(&|cell| cell.charge_ah),
-        Level::Mean => cells.iter().map(room_ah).sum::<f64>() / cells.len() as f64,
-        Level::Fullest => least(&room_ah),
+        Level::Emptiest => least(|cell| cell.charge_ah) - least(|cell| cell.capacity_ah),
+        _ => level.of(fills_ah.clone()),
     };
-    cells.iter().map(|cell| level_ah - room_ah(cell)).collect()
+    fills_ah.map(|fill_ah| fill_ah - level_ah).collect()
 }

@@ -20,6 +20,8 @@ const USELESS_BLUR: f64 = 0.08;
 /// Near full, a reading is also due whenever this share of the capacity has flowed.
 const STRIDE: f64 = 0.01;
 const NEAR_FULL: f64 = 0.9;
+/// The most that is taken to have flowed, in capacities per hour, while the current was not known.
+const UNSEEN_C_RATE: f64 = 1.0;
 
 /// Bounds on each cell's surplus, NaN for a cell that could not be read.
 #[derive(Debug)]
@@ -33,13 +35,18 @@ pub(super) struct Reading {
 /// What the string's current has done to an average cell.
 #[derive(Debug, Clone, Copy)]
 struct Past {
-    hysteresis: f64,
-    /// 1 at start-up, when `hysteresis` is a guess, and falling as charge flows.
-    doubt: f64,
+    /// The least and the most that the hysteresis state can be. They meet after a long charge or discharge.
+    hysteresis: [f64; 2],
     /// The current, as each RC pair's lag has smoothed it.
     lagged_a: [f64; 2],
     /// The largest balancing current of late, where the balancer does not pause.
     stirred_a: f64,
+}
+
+impl Past {
+    fn likely_hysteresis(&self) -> f64 {
+        f64::midpoint(self.hysteresis[0], self.hysteresis[1])
+    }
 }
 
 /// What has happened since the cells' own hysteresis was last brought up to date.
@@ -86,7 +93,7 @@ impl Survey {
             model,
             sensor_tolerance_v: tuning.sensor_tolerance_v,
             every_s: tuning.reading_every_s,
-            past: Past { hysteresis: 0.0, doubt: 1.0, lagged_a: [0.0; 2], stirred_a: 0.0 },
+            past: Past { hysteresis: [-1.0, 1.0], lagged_a: [0.0; 2], stirred_a: 0.0 },
             stretch: Stretch { seconds: f64::INFINITY, ..Stretch::default() },
             lean: column(),
             moved_then_ah: column(),
@@ -102,14 +109,16 @@ impl Survey {
         let (cell, past) = (self.model.parameters(), &mut self.past);
         self.stretch.seconds += elapsed_s;
         if current_a.is_nan() {
-            past.doubt = (past.doubt + elapsed_s / cell.rc[1].tau_s).min(1.0);
+            let most = UNSEEN_C_RATE * elapsed_s / 3600.0;
+            let [low, high] = past.hysteresis;
+            past.hysteresis =
+                [self.model.hysteresis_after(low, -most), self.model.hysteresis_after(high, most)];
             return;
         }
         let out = current_a * elapsed_s / 3600.0 / cell.capacity_ah;
         self.stretch.net += out;
         self.stretch.gross += out.abs();
-        past.hysteresis = turned(past.hysteresis, out, cell.hysteresis_rate);
-        past.doubt *= (-cell.hysteresis_rate * out.abs()).exp();
+        past.hysteresis = past.hysteresis.map(|state| self.model.hysteresis_after(state, -out));
         let kept = cell.rc.map(|pair| (-elapsed_s / pair.tau_s).exp());
         past.lagged_a = [0, 1].map(|pair| current_a + (past.lagged_a[pair] - current_a) * kept[pair]);
         past.stirred_a = stirred_a.max(past.stirred_a * kept[0].max(kept[1]));
@@ -127,16 +136,14 @@ impl Survey {
 
     /// Starts the wait for the next reading. `moved_ah` is all that balancing has moved.
     pub fn mark(&mut self, moved_ah: &[f64]) {
-        let (cell, stretch) = (self.model.parameters(), self.stretch);
-        let rate = cell.hysteresis_rate;
-        let average = turned(stretch.start_hysteresis, stretch.net, rate);
-        let kept = (-rate * (stretch.gross - stretch.net.abs())).exp();
+        let (model, stretch) = (&self.model, self.stretch);
+        let average = model.hysteresis_after(stretch.start_hysteresis, -stretch.net);
         for ((lean, then_ah), &now_ah) in self.lean.iter_mut().zip(&mut self.moved_then_ah).zip(moved_ah) {
-            let out = stretch.net + (now_ah - *then_ah) / cell.capacity_ah;
-            *lean = (turned(stretch.start_hysteresis + *lean, out, rate) - average) * kept;
+            let out = stretch.net + (now_ah - *then_ah) / model.capacity_ah();
+            *lean = model.hysteresis_after(stretch.start_hysteresis + *lean, -out) - average;
             *then_ah = now_ah;
         }
-        self.stretch = Stretch { start_hysteresis: self.past.hysteresis, ..Stretch::default() };
+        self.stretch = Stretch { start_hysteresis: self.past.likely_hysteresis(), ..Stretch::default() };
     }
 
     pub fn postpone(&mut self) {
@@ -182,14 +189,8 @@ impl Survey {
             let fill = self.fill(self.rest_v[i] + shift_v, self.tolerance_v[i]);
             self.fill_ah[i] = fill.map(|fill| fill * capacity_ah);
         }
-        let [level_low_ah, level_high_ah] = [0, 1].map(|side| {
-            let known = self.fill_ah.iter().map(|fill| fill[side]).filter(|ah| !ah.is_nan());
-            match level {
-                Level::Emptiest => known.fold(f64::INFINITY, f64::min),
-                Level::Fullest => known.fold(f64::NEG_INFINITY, f64::max),
-                Level::Mean => known.clone().sum::<f64>() / known.count() as f64,
-            }
-        });
+        let [level_low_ah, level_high_ah] =
+            [0, 1].map(|side| level.of(self.fill_ah.iter().map(|fill| fill[side])));
         let Reading { low_ah, high_ah, .. } = &mut self.reading;
         for ((low_ah, high_ah), fill_ah) in low_ah.iter_mut().zip(high_ah).zip(&self.fill_ah) {
             let (low, high) = (fill_ah[0] - level_high_ah, fill_ah[1] - level_low_ah);
@@ -204,7 +205,7 @@ impl Survey {
             return [f64::NAN; 2];
         }
         [-1.0, 1.0].map(|side| {
-            let fill = self.model.soc_at(rest_v + side * tolerance_v, self.past.hysteresis) - 1.0;
+            let fill = self.model.soc_at(rest_v + side * tolerance_v, self.past.likely_hysteresis()) - 1.0;
             fill + side * CAPACITY_SPREAD * fill.abs()
         })
     }
@@ -225,8 +226,9 @@ impl Survey {
         let load_v: f64 = drops_v.iter().map(|v| v.abs()).sum();
         let stirred_v = past.stirred_a * (self.model.total_ohm() - cell.series_ohm) * factor;
         let gap_v = self.model.hysteresis_v(NEAR_FULL);
-        let turning = 1.0 - past.hysteresis * past.hysteresis;
-        let gap_error = (past.doubt + DYNAMICS_ERROR * (1.0 + turning)).min(1.0 + DYNAMICS_ERROR);
+        let doubt = (past.hysteresis[1] - past.hysteresis[0]) / 2.0;
+        let turning = 1.0 - past.likely_hysteresis().powi(2);
+        let gap_error = DYNAMICS_ERROR + doubt.max(2.0 * DYNAMICS_ERROR * turning);
         Errors {
             drop_v: drops_v.iter().sum(),
             gap_v,
@@ -241,12 +243,6 @@ impl Survey {
     fn resistance_factor(&self, temperature_c: f64) -> f64 {
         if temperature_c.is_nan() { 1.0 } else { self.model.resistance_factor(temperature_c) }
     }
-}
-
-/// The hysteresis state after the share `out` of the capacity has flowed out.
-fn turned(hysteresis: f64, out: f64, rate: f64) -> f64 {
-    let end = -out.signum();
-    end + (hysteresis - end) * (-rate * out.abs()).exp()
 }
 
 /// The lowest and the highest of those that are known.

@@ -5,6 +5,11 @@ use crate::balancing::{CHARGE_POLICY, Command, Controller, IDLE, Level, Setting,
 
 pub const BLEED: u8 = 1;
 
+/// How far behind the fullest cell, as a share of the capacity, a cell is already bled.
+const FRONT: f64 = 0.001;
+/// Nor is a cell kept waiting when the fullest would reach it within this time.
+const SOON_H: f64 = 0.25;
+
 pub const SPEC: Spec = Spec {
     about: "A resistor across each cell burns its surplus.",
     rules: &["minimum", "threshold"],
@@ -38,13 +43,14 @@ pub const SPEC: Spec = Spec {
 
 struct Passive {
     siemens: f64,
+    front_ah: f64,
     nominal_v: f64,
     full_v: f64,
     offset_v: f64,
     start_v: f64,
     spread_v: f64,
     autonomous: bool,
-    /// What a voltage rule chose at the last clean reading.
+    /// A voltage rule holds this until the next clean reading.
     chosen: Vec<bool>,
 }
 
@@ -53,6 +59,7 @@ struct Passive {
 pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
     Ok(Box::new(Passive {
         siemens: setup.current_a / setup.nominal_v,
+        front_ah: (FRONT * setup.capacity_ah).max(SOON_H * setup.current_a),
         nominal_v: setup.nominal_v,
         full_v: setup.full_v,
         offset_v: setup.settings.number("offset_v"),
@@ -69,6 +76,18 @@ fn lowest_v(voltage_v: &[f64]) -> f64 {
 }
 
 impl Passive {
+    /// Only the fullest cells end a charge, so the others wait until those have come down to them. That
+    /// finishes no later, and spares the small cells that end a discharge for as long as it can.
+    fn choose_by_surplus(&mut self, view: &View) {
+        let bleedable = view.surplus_ah.iter().zip(view.permits).filter(|(_, permit)| permit.may_give());
+        let fullest_ah = bleedable.fold(0.0, |most, (&ah, _)| if ah > most { ah } else { most });
+        let (join_ah, leave_ah) =
+            ((fullest_ah - self.front_ah).max(0.0), (fullest_ah - 2.0 * self.front_ah).max(0.0));
+        for (chosen, &ah) in self.chosen.iter_mut().zip(view.surplus_ah) {
+            *chosen = (ah > join_ah) | (*chosen & (ah > leave_ah));
+        }
+    }
+
     fn choose_by_voltage(&mut self, view: &View) {
         let lowest_v = lowest_v(view.voltage_v);
         let above_v = match view.policy {
@@ -89,7 +108,7 @@ impl Controller for Passive {
             return;
         }
         if view.policy == CHARGE_POLICY {
-            self.chosen.iter_mut().zip(view.surplus_ah).for_each(|(chosen, &ah)| *chosen = ah > 0.0);
+            self.choose_by_surplus(view);
         } else if view.clean {
             self.choose_by_voltage(view);
         }
