@@ -15,6 +15,8 @@ const SIGMAS: f32 = 2.0;
 const CURVE_ERROR: (f32, f32) = (0.004, 0.02);
 /// The share of one look's variance that further looks cannot average away.
 const SHARED_ERROR: f32 = 0.7;
+/// Doubt in a count that the voltage rules out comes this much sooner than a fresh look.
+const DOUBT_RATE: f32 = 10.0;
 /// That of a state of charge that could be anywhere.
 const MAX_SOC_VARIANCE: f32 = 0.1;
 const MAX_GAIN_VARIANCE: f32 = 0.04;
@@ -25,6 +27,7 @@ const RESISTANCE_VARIANCE: f32 = 1.0;
 const RESISTANCE_NOISE: f32 = 1e-6;
 /// The error of a difference between two voltage readings.
 const STEP_NOISE_V: f32 = 0.002;
+const BELIEVABLE_V: f32 = 10.0;
 
 /// The terms of one step that are the same for every cell.
 pub struct Shared<'a> {
@@ -35,6 +38,7 @@ pub struct Shared<'a> {
     pub series_ohm: f32,
     pub error_v: f32,
     pub current_a: f32,
+    pub believable_a: f32,
     pub soc_per_a: f32,
     pub soc_per_bias_a: f32,
     pub self_discharge: f32,
@@ -149,7 +153,7 @@ impl Block {
         // A count that the voltage rules out has missed something, and is less sure than it claims.
         let outside = (error.abs() - half - curve_error * SIGMAS).max(0.0);
         let shortfall = outside.squared() * (1.0 / (SIGMAS * SIGMAS)) - self.total_variance(shared);
-        self.soc_variance += look * shortfall.max(0.0);
+        self.soc_variance += (look * DOUBT_RATE).min(1.0) * shortfall.max(0.0);
 
         // However many looks are taken, they share the model's error: they stop short of certainty.
         let total = self.total_variance(shared).max(1e-10);
@@ -215,12 +219,12 @@ pub fn step(
     let [mut cells_read, mut cells_known, mut band_sum] = [Lanes::default(); 3];
     let [mut information, mut best_information, mut evidence] = [Lanes::default(); 3];
     let [mut least_charge, mut least_room, mut least_capacity] = [Lanes::from(f32::INFINITY); 3];
-    let any_read = measurement.voltage_v.iter().any(|volts| volts.abs() < 10.0);
+    let any_read = measurement.voltage_v.iter().any(|volts| volts.abs() < f64::from(BELIEVABLE_V));
     for (index, block) in blocks.iter_mut().enumerate() {
         let volts = Lanes::load(measurement.voltage_v, index);
-        let read = (Lanes::from(10.0) - volts.abs()).if_positive(1.0, 0.0);
+        let read = (Lanes::from(BELIEVABLE_V) - volts.abs()).if_positive(1.0, 0.0);
         let balance_a = Lanes::load(measurement.balance_current_a, index);
-        let balance_a = (Lanes::from(1e6) - balance_a.abs()).if_positive(balance_a, 0.0);
+        let balance_a = (Lanes::from(shared.believable_a) - balance_a.abs()).if_positive(balance_a, 0.0);
         let cold = resistance_factor(shared, Lanes::load(measurement.temperature_c, index));
 
         let series_ohm = block.resistance * cold * shared.series_ohm;

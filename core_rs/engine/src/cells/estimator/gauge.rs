@@ -11,5 +11,5 @@ pub fn follow(shown: f64, estimated: f64, counted: f64, elapsed_s: f64) -> f64 {
         return estimated;
     }
     let slew = SLEW_PER_S * elapsed_s + SLEW_PER_COUNT * counted.abs();
-    estimated.clamp(shown + counted - slew, shown + counted + slew).clamp(0.0, 1.0)
+    estimated.max(shown + counted - slew).min(shown + counted + slew).clamp(0.0, 1.0)
 }

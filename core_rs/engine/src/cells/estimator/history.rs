@@ -20,6 +20,7 @@ const DROP_ERROR: f64 = 0.15;
 const HYSTERESIS_RATES: [f64; 3] = [0.75, 6.0, 0.75];
 /// The current sensor's bias before anything is known, as a share of the rated current.
 const BIAS: f64 = 0.007;
+const MAX_BIAS: f64 = 0.05;
 /// How long the bias takes to wander that far again, and the capacity to wander by 1%.
 const BIAS_WANDER_H: f64 = 1000.0;
 const CAPACITY_WANDER_H: f64 = 300.0;
@@ -58,6 +59,11 @@ fn rated_a(model: &CellModel) -> f64 {
     model.capacity_ah() * model.parameters().chemistry.rated_c_rate()
 }
 
+/// A current beyond this is a fault in the reading.
+fn believable_a(model: &CellModel) -> f64 {
+    100.0 * rated_a(model)
+}
+
 impl History {
     pub fn unknown(model: &CellModel) -> Self {
         Self {
@@ -80,7 +86,7 @@ impl History {
     /// Moves on by one step, and says what that means for every cell.
     pub fn advance<'a>(&mut self, model: &'a CellModel, elapsed_s: f64, reading_a: f64) -> Shared<'a> {
         let nominal = model.parameters();
-        let (measured, hours) = (reading_a.is_finite(), elapsed_s / SECONDS_PER_HOUR);
+        let (measured, hours) = (reading_a.abs() <= believable_a(model), elapsed_s / SECONDS_PER_HOUR);
         // A sensor with a bias does not read exactly zero: the contactor is open, or the controller blanks it.
         let flowing = measured && reading_a != 0.0;
         let current_a = if flowing { reading_a - self.bias_a } else { 0.0 };
@@ -128,6 +134,7 @@ impl History {
             series_ohm: nominal.series_ohm as f32,
             error_v: nominal.error_v as f32,
             current_a: current_a as f32,
+            believable_a: believable_a(model) as f32,
             soc_per_a: soc_per_a as f32,
             soc_per_bias_a: if flowing { soc_per_a as f32 } else { 0.0 },
             self_discharge: settled(nominal.self_discharge_per_month * hours / HOURS_PER_MONTH) as f32,
@@ -156,10 +163,11 @@ impl History {
     }
 
     /// Takes in what the cells' voltages said of the bias: information, and information times error.
-    pub fn looked(&mut self, information: f64, evidence: f64) {
+    pub fn looked(&mut self, model: &CellModel, information: f64, evidence: f64) {
         self.bias_variance /= 1.0 + self.bias_variance * information;
-        self.bias_change_a = self.bias_variance * evidence;
-        self.bias_a += self.bias_change_a;
+        let most_a = MAX_BIAS * rated_a(model);
+        let bias_a = (self.bias_a + self.bias_variance * evidence).max(-most_a).min(most_a);
+        self.bias_change_a = bias_a - std::mem::replace(&mut self.bias_a, bias_a);
         (self.look, self.since_s, self.since_a, self.since_rc_v, self.since_soc) = (0.0, 0.0, 0.0, 0.0, 0.0);
     }
 }

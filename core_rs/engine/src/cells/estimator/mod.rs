@@ -120,7 +120,7 @@ impl Estimator {
         let shared = self.history.advance(&self.model, measurement.elapsed_s, measurement.current_a);
         let totals = filter::step(&mut self.blocks, &shared, measurement, out);
         if totals.cells_read > 0.0 {
-            self.history.looked(totals.bias_information, totals.bias_evidence);
+            self.history.looked(&self.model, totals.bias_information, totals.bias_evidence);
         }
         if totals.cells_known == 0.0 {
             return Ok(StringEstimate { soc_pct: f64::NAN, soc_band_pct: f64::NAN, soh_pct: f64::NAN });
