@@ -72,7 +72,9 @@ def measured_figures() -> Iterator[Figure]:
             ours, counting = score(model, biased), counting_rms(model, biased)
             title = f"Measured {name}, bias of {sign:+}% an hour"
             measured = ours.figure(title).measured
-            yield Figure(title, measured, f"below counting from the true start: {counting:.1f}", ours.rms < counting)
+            yield Figure(
+                title, measured, f"below counting from the true start: {counting:.1f}", ours.rms < counting
+            )
         for start in (half // 2, half):
             for wrong_by in (0.2, -0.2):
                 rest = test.iloc[start:]
@@ -106,7 +108,10 @@ def simulate(chemistry: str, duty: str, seed: int, days: int = 6, dt_s: float = 
         cells.step(dt_s, current_a)
         reading_a = current_a * 1.003 + bias_a + random.normal(0, 0.1)
         string_pct, _, _ = estimator.step(dt_s, reading_a, *cells.measure(), np.zeros(count), out[step])
-        truth[step], string_error[step] = cells.soc, string_pct - 100 * cells.charge_ah.min() / cells.usable_ah
+        truth[step], string_error[step] = (
+            cells.soc,
+            string_pct - 100 * cells.charge_ah.min() / cells.usable_ah,
+        )
     settled = int(SETTLING_S / dt_s)
     soc, band = out[settled:, 0] / 100, out[settled:, 1] / 100
     return Study(
@@ -118,7 +123,9 @@ def simulate(chemistry: str, duty: str, seed: int, days: int = 6, dt_s: float = 
     )
 
 
-def _solar(cells: SimulatedCells, model: CellModel, random: np.random.Generator, dt_s: float) -> Iterator[float]:
+def _solar(
+    cells: SimulatedCells, model: CellModel, random: np.random.Generator, dt_s: float
+) -> Iterator[float]:
     full_v, empty_v = model.rest_v(0.999, 1), model.rest_v(0.03, -1)
     while True:
         for hours, peak_a in ((8, 0), (7, -60), (3, 0), (5, 70), (1, 0)):
@@ -127,7 +134,9 @@ def _solar(cells: SimulatedCells, model: CellModel, random: np.random.Generator,
                 yield peak_a * random.uniform(0.6, 1) * float(np.clip(headroom_v / 0.1, 0, 1))
 
 
-def _frequency(cells: SimulatedCells, _: CellModel, random: np.random.Generator, dt_s: float) -> Iterator[float]:
+def _frequency(
+    cells: SimulatedCells, _: CellModel, random: np.random.Generator, dt_s: float
+) -> Iterator[float]:
     demand_a, memory = 0.0, np.exp(-dt_s / 300)
     while True:
         demand_a = memory * demand_a + random.normal(0, 40 * np.sqrt(1 - memory**2))

@@ -42,11 +42,16 @@ class History:
     def __init__(self, model: CellModel, strings: int) -> None:
         parameters = json.loads(model.to_json())
         self.model, self.rate = model, parameters["hysteresis_rate"]
-        self.ohm, self.tau_s = (np.array([pair[key] for pair in parameters["rc"]]) for key in ("ohm", "tau_s"))
+        self.ohm, self.tau_s = (
+            np.array([pair[key] for pair in parameters["rc"]]) for key in ("ohm", "tau_s")
+        )
         self.rated_a = model.capacity_ah * RATED_C_RATE[model.chemistry]
         self.bias_a, self.bias_change_a, self.current_a, self.unseen_s = np.zeros((4, strings, 1))
         self.since_a, self.since_rc_v, self.since_soc = np.zeros((3, strings, 1))
-        self.first_variance, self.unseen_rc_v = (0.007 * self.rated_a) ** 2, 0.05 * self.rated_a * self.ohm.sum()
+        self.first_variance, self.unseen_rc_v = (
+            (0.007 * self.rated_a) ** 2,
+            0.05 * self.rated_a * self.ohm.sum(),
+        )
         self.bias_variance, self.unsettled_v, self.look, self.since_s = (
             np.full((strings, 1), value) for value in (self.first_variance, self.unseen_rc_v, 1.0, GAP_S)
         )
@@ -62,7 +67,9 @@ class History:
         soc_per_s = 0.25 * self.rated_a / model.capacity_ah / 3600
         before, added = self.unseen_s * soc_per_s, ~seen * elapsed_s * soc_per_s
         self.unseen_s = ~seen * (self.unseen_s + elapsed_s)
-        noise = np.minimum(added * (added + 2 * before), 1) + (step_a * soc_per_a) ** 2 / 3 + 1e-5 * abs(change)
+        noise = (
+            np.minimum(added * (added + 2 * before), 1) + (step_a * soc_per_a) ** 2 / 3 + 1e-5 * abs(change)
+        )
         self.bias_variance += self.first_variance * min(hours, 1000) / 1000
         moved = added * [-1, 0, 1] + change * [0.75, 6, 0.75]
         self.hysteresis = (self.hysteresis + self.rate * moved).clip(-1, 1)
@@ -89,7 +96,9 @@ class History:
             "bias_change_a": self.bias_change_a,
             "bias_variance": self.bias_variance,
             "rc_v": self.rc_v.sum(1, keepdims=True),
-            "drop_error_v": 0.15 * drop_v + self.unsettled_v + ~measured * 0.25 * self.rated_a * model.total_ohm,
+            "drop_error_v": 0.15 * drop_v
+            + self.unsettled_v
+            + ~measured * 0.25 * self.rated_a * model.total_ohm,
             "look": self.look,
             "step_v": step_v * ((self.since_s <= 120) & (abs(step_v) >= 0.004)),
             "step_rc_v": self.since_rc_v,
@@ -109,7 +118,10 @@ class NumpyEstimator:
     def __init__(self, model: CellModel, strings: int, cells: int) -> None:
         parameters = json.loads(model.to_json())
         self.model, self.history = model, History(model, strings)
-        self.activation_k, self.self_discharge = parameters["activation_k"], parameters["self_discharge_per_month"]
+        self.activation_k, self.self_discharge = (
+            parameters["activation_k"],
+            parameters["self_discharge_per_month"],
+        )
         volts = np.linspace(model.rest_v(-0.02, -1), model.rest_v(1.02, 1), VOLTAGES)
         self.lowest_v, self.steps_per_v = float(volts[0]), float(1 / (volts[1] - volts[0]))
         table = [model.soc_at(rest_v, state) for state in np.linspace(-1, 1, STATES) for rest_v in volts]
@@ -140,7 +152,9 @@ class NumpyEstimator:
         margin_v = 2 * np.sqrt((cold * shared.drop_error_v) ** 2 + self.model.error_v**2)
         low = self._soc_at(rest_v - margin_v, self.history.hysteresis.max(1))
         high = np.maximum(self._soc_at(rest_v + margin_v, self.history.hysteresis.min(1)), low)
-        information, evidence = self._correct(shared, read, low, high, self._count(shared, elapsed_s, balance_a))
+        information, evidence = self._correct(
+            shared, read, low, high, self._count(shared, elapsed_s, balance_a)
+        )
         if shared.step_v.any():
             self._follow_step(shared, volts, cold, margin_v * 2 / np.maximum(high - low, 1e-4))
         any_read = read.any(1, keepdims=True)
@@ -174,7 +188,9 @@ class NumpyEstimator:
         leaked = float(-np.expm1(-self.self_discharge * hours / 730))
         return rated * scale + self.soc_by_bias * shared.bias_change_a - self.soc * leaked
 
-    def _correct(self, shared: Shared, read: Array, low: Array, high: Array, counted: Array) -> tuple[Array, Array]:
+    def _correct(
+        self, shared: Shared, read: Array, low: Array, high: Array, counted: Array
+    ) -> tuple[Array, Array]:
         known = self.variance > 0
         middle, half = (low + high) * 0.5, (high - low) * 0.5
         curve_error = np.maximum(middle * (1 - middle), 0) * 0.02 + 0.004
@@ -185,7 +201,9 @@ class NumpyEstimator:
         by_bias_squared = self.soc_by_bias**2
         from_bias = by_bias_squared * shared.bias_variance
         outside = np.maximum(abs(error) - half - curve_error * 2, 0)
-        self.variance += np.minimum(look * 10, 1) * np.maximum(outside**2 * 0.25 - (self.variance + from_bias), 0)
+        self.variance += np.minimum(look * 10, 1) * np.maximum(
+            outside**2 * 0.25 - (self.variance + from_bias), 0
+        )
 
         total = np.maximum(self.variance + from_bias, 1e-10)
         weight = look * np.maximum(total - noise * 0.7, 0)

@@ -54,7 +54,11 @@ def test_the_chemistry_can_be_named():
         (SLOW.assign(voltage_v=SLOW.voltage_v - 1), DYNAMIC, "nearest chemistry"),
         (SLOW, DYNAMIC.assign(current_a=1.0), "pulses or a drive cycle"),
         (SLOW, DYNAMIC.assign(current_a=DYNAMIC.current_a * 1000), "same units"),
-        (SLOW, DYNAMIC[DYNAMIC.index >= DYNAMIC.query("current_a == 0 and true_soc < 0.5").index[0]], "not full"),
+        (
+            SLOW,
+            DYNAMIC[DYNAMIC.index >= DYNAMIC.query("current_a == 0 and true_soc < 0.5").index[0]],
+            "not full",
+        ),
         (SLOW, DYNAMIC.assign(voltage_v=DYNAMIC.voltage_v.mask(DYNAMIC.index == 7)), "nan at index 7"),
         (SLOW, dynamic_test("nmc"), "starts full"),
     ],

@@ -39,7 +39,9 @@ def test_lfp_is_flatter_in_the_middle_than_its_hysteresis_and_steep_when_overcha
 def test_resistance_follows_size_and_temperature():
     lfp = load_cell_model("lfp")
     assert lfp.scaled_to(2.8).total_ohm == pytest.approx(100 * lfp.total_ohm)
-    assert [lfp.resistance_factor(celsius) for celsius in (15, 25, 35)] == pytest.approx([1.31, 1, 0.78], abs=0.01)
+    assert [lfp.resistance_factor(celsius) for celsius in (15, 25, 35)] == pytest.approx(
+        [1.31, 1, 0.78], abs=0.01
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -12,7 +12,11 @@ from plant.cell_models import load_model
 def test_the_numpy_estimator_matches_through_cycles_gaps_and_lost_readings(chemistry):
     model, random = load_model(chemistry).scaled_to(100), np.random.default_rng(0)
     strings = [SimulatedCells(model, 21, 100, seed, soc=0.9) for seed in range(3)]
-    cores, peer, out = [Estimator(model, 21) for _ in strings], NumpyEstimator(model, 3, 21), np.empty((3, 4, 21))
+    cores, peer, out = (
+        [Estimator(model, 21) for _ in strings],
+        NumpyEstimator(model, 3, 21),
+        np.empty((3, 4, 21)),
+    )
     for step in range(500):
         dt_s = 2000.0 if step == 400 else 30.0
         current_a = random.uniform(0, 70, 3) * (0 if step == 400 else 1 if step < 280 else -1)
