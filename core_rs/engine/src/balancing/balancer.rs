@@ -64,7 +64,8 @@ pub struct Balancer {
     wanted: Vec<u8>,
     /// The actions of the last scan's command.
     sent: Vec<u8>,
-    scratch_a: Vec<f64>,
+    /// Each part of the step has it in turn, so that it stays in the cache.
+    scratch: Vec<f64>,
     command: Command,
     must_send: bool,
     was_paused: bool,
@@ -105,7 +106,7 @@ impl Balancer {
         Ok(Self {
             policy: setup.method.policy(policy)?,
             guards: Guards::new(cells),
-            meter: Meter::new(cells, setup.capacity_ah),
+            meter: Meter::new(&setup, vec![0.0; cells]),
             pause: Pause::new(&tuning),
             survey: Survey::new(&setup, &tuning, model.scaled_to(setup.capacity_ah)?),
             ledger: Ledger::new(&setup, controller.level(), tuning.deadband),
@@ -113,7 +114,7 @@ impl Balancer {
             capacity_ah: vec![setup.capacity_ah; cells],
             wanted: vec![IDLE; cells],
             sent: vec![IDLE; cells],
-            scratch_a: vec![0.0; cells],
+            scratch: vec![0.0; cells],
             command: Command::idle(cells),
             must_send: false,
             was_paused: false,
@@ -164,8 +165,8 @@ impl Balancer {
         let flowed_s =
             if linked || self.controller.is_autonomous() { scan.elapsed_s } else { self.tuning.lease_s };
         let (hours, current_a) = (flowed_s / 3600.0, &self.report.current_a);
-        self.meter.book(current_a, hours, self.setup.current_a * hours, view.feedback.moved_ah);
-        self.ledger.book(&self.meter.step_ah, scan.elapsed_s / 3600.0);
+        self.meter.book(current_a, hours, view.feedback.moved_ah, &mut self.scratch);
+        self.ledger.book(&self.scratch, scan.elapsed_s / 3600.0);
         let stirred_a =
             if self.controller.spoils_readings() { 0.0 } else { lanes::greatest(current_a, f64::abs) };
         self.survey.follow(scan.elapsed_s, if linked { scan.current_a } else { f64::NAN }, stirred_a);
@@ -186,12 +187,12 @@ impl Balancer {
         if worthwhile {
             let spoils = self.controller.spoils_readings();
             for ((a, &flowing_a), &action) in
-                self.scratch_a.iter_mut().zip(&self.report.current_a).zip(&self.report.actions)
+                self.scratch.iter_mut().zip(&self.report.current_a).zip(&self.report.actions)
             {
                 *a = if spoils && action != IDLE { f64::NAN } else { flowing_a };
             }
             let level = self.controller.level();
-            self.ledger.learn(self.survey.read(&view, level, &self.scratch_a, scan.resistance_mohm));
+            self.ledger.learn(self.survey.read(&view, level, &self.scratch, scan.resistance_mohm));
         }
     }
 
@@ -203,15 +204,15 @@ impl Balancer {
         self.controller.decide(&view, &mut self.command);
         self.wanted.copy_from_slice(&self.command.actions);
         self.heat.trim(&mut self.command.actions, &self.sent, &self.report.left_h);
-        self.controller.currents(&view, &self.command.actions, &mut self.scratch_a);
-        if breached(view.permits, &self.scratch_a, scan.current_a) {
+        self.controller.currents(&view, &self.command.actions, &mut self.scratch);
+        if breached(view.permits, &self.scratch, scan.current_a) {
             self.wanted.fill(IDLE);
             self.command.clear();
         }
 
         self.was_paused = self.pause.is_on();
         let halt = scan.veto.or(self.was_paused.then_some(Reason::PausedForReading));
-        let (wanted, granted, granted_a) = (&self.wanted, &self.command.actions, &self.scratch_a);
+        let (wanted, granted, granted_a) = (&self.wanted, &self.command.actions, &self.scratch);
         let how = Deliberation { wanted, granted, granted_a, halt, permits: &self.guards.permits };
         self.report.explain(&how, &self.ledger.entries, self.setup.capacity_ah);
         if halt.is_some() {
@@ -288,20 +289,20 @@ impl Balancer {
         let saved = Saved::from_bytes(bytes, &self.setup)?;
         self.ledger.entries = saved.ledger;
         self.survey.resume(&saved.moved_ah);
-        self.meter.moved_ah = saved.moved_ah;
+        self.meter = Meter::new(&self.setup, saved.moved_ah);
         self.controller.restore(&saved.controller);
         Ok(())
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn capacities(capacity_ah: &mut [f64], soh_pct: &[f64], rated_ah: f64) {
     for (capacity_ah, &soh_pct) in capacity_ah.iter_mut().zip(soh_pct) {
         *capacity_ah = if (soh_pct > 0.0) & (soh_pct < 1e3) { soh_pct * (0.01 * rated_ah) } else { rated_ah };
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn hours_at(left_h: &mut [f64], surplus_ah: &[f64], current_a: f64) {
     let hours_per_ah = current_a.recip();
     left_h.iter_mut().zip(surplus_ah).for_each(|(left_h, ah)| *left_h = ah.abs() * hours_per_ah);

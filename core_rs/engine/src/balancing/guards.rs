@@ -90,7 +90,7 @@ impl Guards {
 }
 
 /// Returns all that stands against any cell.
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn judge(permits: &mut [Permit], bounds: &Bounds, volts: &[f64], celsius: &[f64], sensors: bool) -> Permit {
     let hot_c = bounds.hot_c - HEAT_MARGIN_C;
     let mut any = 0;
@@ -110,7 +110,7 @@ fn judge(permits: &mut [Permit], bounds: &Bounds, volts: &[f64], celsius: &[f64]
 
 /// Whether these balancing currents push any cell against its permit. To spare a cell some of the
 /// string's current, as a bypass does, is no push.
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 pub(super) fn breached(permits: &[Permit], balance_a: &[f64], string_a: f64) -> bool {
     let string_a = if string_a.is_nan() { 0.0 } else { string_a };
     permits.iter().zip(balance_a).fold(false, |breached, (permit, &a)| {

@@ -85,7 +85,7 @@ impl Ledger {
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn shift(entries: &mut Entries, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
     for ((low, high), out_ah) in entries.low_ah.iter_mut().zip(&mut entries.high_ah).zip(out_ah) {
         let (change, doubt) = (level_ah - out_ah, drift_ah + METER_ERROR * out_ah.abs());
@@ -94,7 +94,7 @@ fn shift(entries: &mut Entries, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn conclude(entries: &mut Entries, level: Level, deadband_ah: f64) {
     let (gives, takes) = (level != Level::Fullest, level != Level::Emptiest);
     for ((surplus, &low), &high) in entries.surplus_ah.iter_mut().zip(&entries.low_ah).zip(&entries.high_ah) {

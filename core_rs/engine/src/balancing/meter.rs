@@ -5,7 +5,9 @@
 
 use multiversion::multiversion;
 
-/// A counter that moved by more than this many times what the circuit can carry was reset or wrapped.
+use super::Setup;
+
+/// A counter that is off by more than this many times what the circuit can carry was reset or wrapped.
 const PLAUSIBLE: f64 = 3.0;
 /// A counter's rounding, which is not worth correcting for, as a share of the cell's capacity.
 const ROUNDING: f64 = 1e-4;
@@ -16,60 +18,47 @@ const COARSEST_AH: f64 = 0.002;
 pub(super) struct Meter {
     /// Net charge taken out of each cell so far.
     pub moved_ah: Vec<f64>,
-    /// The same, in the last scan alone.
-    pub step_ah: Vec<f64>,
-    /// What each of the controller's counters should read now. NaN until it has been read.
-    expected_ah: Vec<f64>,
+    /// What each of the controller's counters reads beyond `moved_ah`. NaN until it has been read.
+    zero_ah: Vec<f64>,
     /// The most that can have been moved since the counters were read.
     reach_ah: f64,
     rounding_ah: f64,
+    rated_a: f64,
 }
 
 impl Meter {
-    pub fn new(cells: usize, capacity_ah: f64) -> Self {
-        let zeros = vec![0.0; cells];
-        Self {
-            moved_ah: zeros.clone(),
-            step_ah: zeros,
-            expected_ah: vec![f64::NAN; cells],
-            reach_ah: 0.0,
-            rounding_ah: ROUNDING * capacity_ah,
-        }
+    pub fn new(setup: &Setup, moved_ah: Vec<f64>) -> Self {
+        let (rounding_ah, rated_a) = (ROUNDING * setup.capacity_ah, setup.current_a);
+        Self { moved_ah, zero_ah: vec![f64::NAN; setup.cells], reach_ah: 0.0, rounding_ah, rated_a }
     }
 
-    /// `current_a` has flowed for `hours`; at most `reach_ah` can have been moved since the last call.
-    pub fn book(&mut self, current_a: &[f64], hours: f64, reach_ah: f64, counters_ah: Option<&[f64]>) {
-        self.reach_ah += reach_ah;
-        integrate(self, current_a, hours);
+    /// Books `current_a` as having flowed for `hours`, and writes what that adds to `step_ah`.
+    pub fn book(&mut self, current_a: &[f64], hours: f64, counters_ah: Option<&[f64]>, step_ah: &mut [f64]) {
+        self.reach_ah += self.rated_a * hours;
         if let Some(counters_ah) = counters_ah {
-            correct(self, counters_ah);
+            book_counted(self, current_a, hours, counters_ah, step_ah);
             self.reach_ah = 0.0;
+        } else {
+            for ((step, moved), current_a) in step_ah.iter_mut().zip(&mut self.moved_ah).zip(current_a) {
+                *step = current_a * hours;
+                *moved += *step;
+            }
         }
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn integrate(meter: &mut Meter, current_a: &[f64], hours: f64) {
-    let columns = meter.step_ah.iter_mut().zip(&mut meter.moved_ah).zip(&mut meter.expected_ah);
-    for (((step, moved), expected), current_a) in columns.zip(current_a) {
-        *step = current_a * hours;
-        *moved += *step;
-        *expected += *step;
-    }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn correct(meter: &mut Meter, counters_ah: &[f64]) {
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
+fn book_counted(meter: &mut Meter, current_a: &[f64], hours: f64, counters_ah: &[f64], step_ah: &mut [f64]) {
     let rounding_ah = meter.rounding_ah;
     let plausible_ah = PLAUSIBLE * meter.reach_ah + COARSEST_AH + rounding_ah;
-    let columns = meter.step_ah.iter_mut().zip(&mut meter.moved_ah).zip(&mut meter.expected_ah);
-    for (((step, moved), expected), &counter) in columns.zip(counters_ah) {
-        let error = counter - *expected;
+    let columns = step_ah.iter_mut().zip(&mut meter.moved_ah).zip(&mut meter.zero_ah);
+    for (((step, moved), zero), (current_a, &counter)) in columns.zip(current_a.iter().zip(counters_ah)) {
+        let flowed = current_a * hours;
+        let error = counter - *zero - (*moved + flowed);
         let believed = error.abs() <= plausible_ah;
         let beyond = believed & (error.abs() > rounding_ah);
-        let correction = if beyond { error - rounding_ah.copysign(error) } else { 0.0 };
-        *step += correction;
-        *moved += correction;
-        *expected = if believed | counter.is_nan() { *expected + correction } else { counter };
+        *step = flowed + if beyond { error - rounding_ah.copysign(error) } else { 0.0 };
+        *moved += *step;
+        *zero = if believed | counter.is_nan() { *zero } else { counter - *moved };
     }
 }

@@ -86,7 +86,7 @@ impl Report {
 }
 
 /// Returns a bit for each reason that some cell has.
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn explain(reasons: &mut [u8], how: &Deliberation, ledger: &Entries, sure_within_ah: f64) -> u32 {
     let n = reasons.len();
     let (wanted, granted, granted_a) = (&how.wanted[..n], &how.granted[..n], &how.granted_a[..n]);
@@ -104,7 +104,7 @@ fn explain(reasons: &mut [u8], how: &Deliberation, ledger: &Entries, sure_within
 }
 
 /// When the fullest cell is full, each of the others lacks the difference of their surpluses.
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn total(report: &mut Report, surplus_ah: &[f64], capacity_ah: &[f64], moved_ah: &[f64]) {
     let fullest_ah = lanes::greatest(surplus_ah, |ah| ah);
     let least_ah = -lanes::greatest_of(capacity_ah, surplus_ah, |capacity, surplus| -capacity - surplus);

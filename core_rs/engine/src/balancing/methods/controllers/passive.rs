@@ -1,5 +1,7 @@
 //! Bleeds cells through a resistor each (EP 2 640 593).
 
+use multiversion::multiversion;
+
 use crate::Invalid;
 use crate::balancing::{CHARGE_POLICY, Command, Controller, IDLE, Level, Setting, Setup, Spec, View};
 
@@ -75,19 +77,30 @@ fn lowest_v(voltage_v: &[f64]) -> f64 {
     voltage_v.iter().copied().fold(f64::INFINITY, f64::min)
 }
 
-impl Passive {
-    /// Only the fullest cells end a charge, so the others wait until those have come down to them. That
-    /// finishes no later, and spares the small cells that end a discharge for as long as it can.
-    fn choose_by_surplus(&mut self, view: &View) {
-        let bleedable = view.surplus_ah.iter().zip(view.permits).filter(|(_, permit)| permit.may_give());
-        let fullest_ah = bleedable.fold(0.0, |most, (&ah, _)| if ah > most { ah } else { most });
-        let (join_ah, leave_ah) =
-            ((fullest_ah - self.front_ah).max(0.0), (fullest_ah - 2.0 * self.front_ah).max(0.0));
-        for (chosen, &ah) in self.chosen.iter_mut().zip(view.surplus_ah) {
-            *chosen = (ah > join_ah) | (*chosen & (ah > leave_ah));
-        }
+/// Only the fullest cells end a charge, so the others wait until those have come down to them. That
+/// finishes no later, and spares the small cells that end a discharge for as long as it can.
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
+fn choose_by_surplus(chosen: &mut [bool], view: &View, front_ah: f64) {
+    // Floats that are not negative are ordered as their bits are, and a maximum of integers vectorises.
+    let bleedable = view.surplus_ah.iter().zip(view.permits);
+    let bits = bleedable.map(|(ah, permit)| ah.to_bits() * u64::from(permit.may_give()));
+    let fullest_ah = f64::from_bits(bits.fold(0, u64::max));
+    let [join_ah, leave_ah] = [1.0, 2.0].map(|fronts| (fullest_ah - fronts * front_ah).max(0.0));
+    for (chosen, &ah) in chosen.iter_mut().zip(view.surplus_ah) {
+        *chosen = (ah > join_ah) | (*chosen & (ah > leave_ah));
     }
+}
 
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
+fn bleed_currents(circuit: &Passive, voltage_v: &[f64], actions: &[u8], current_a: &mut [f64]) {
+    let (siemens, nominal_v) = (circuit.siemens, circuit.nominal_v);
+    for ((current_a, &action), &v) in current_a.iter_mut().zip(actions).zip(voltage_v) {
+        let v = if v.is_nan() { nominal_v } else { v };
+        *current_a = if action == IDLE { 0.0 } else { v * siemens };
+    }
+}
+
+impl Passive {
     fn choose_by_voltage(&mut self, view: &View) {
         let lowest_v = lowest_v(view.voltage_v);
         let above_v = match view.policy {
@@ -108,7 +121,7 @@ impl Controller for Passive {
             return;
         }
         if view.policy == CHARGE_POLICY {
-            self.choose_by_surplus(view);
+            choose_by_surplus(&mut self.chosen, view, self.front_ah);
         } else if view.clean {
             self.choose_by_voltage(view);
         }
@@ -118,10 +131,7 @@ impl Controller for Passive {
     }
 
     fn currents(&self, view: &View, actions: &[u8], current_a: &mut [f64]) {
-        for ((current_a, &action), &v) in current_a.iter_mut().zip(actions).zip(view.voltage_v) {
-            let v = if v.is_nan() { self.nominal_v } else { v };
-            *current_a = if action == IDLE { 0.0 } else { v * self.siemens };
-        }
+        bleed_currents(self, view.voltage_v, actions, current_a);
     }
 
     fn heat_w(&self) -> f64 {
