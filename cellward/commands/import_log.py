@@ -22,7 +22,9 @@ def import_log(
     data: DataFolder,
     string: Annotated[str, typer.Option(help="The name to store it under.")],
     options: "LogOptions",
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how it is read, and store nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how it is read, and store nothing.")
+    ] = False,
 ) -> None:
     """Put a pack's log into the historian. What the options do not say is found out, and printed."""
     try:

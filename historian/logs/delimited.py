@@ -61,7 +61,9 @@ def _find_encoding(content: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        telling = (name for name, words in _TELLING_WORDS.items() if re.search(words, head.decode(name, "replace")))
+        telling = (
+            name for name, words in _TELLING_WORDS.items() if re.search(words, head.decode(name, "replace"))
+        )
         return next(telling, "cp1252")
     return "utf-8"
 

@@ -94,7 +94,7 @@ def _is_names(row: Sequence[str], least: float) -> bool:
     numbered = len(values) > 1 and all(text.isdecimal() and len(text) < 5 for text in values)
     if numbered and not is_value(filled[0]) and all(int(b) == int(a) + 1 for a, b in pairwise(values)):
         values = []
-    return len(filled) >= least and 4 * len(values) < len(filled) and not (filled[0] in values)
+    return len(filled) >= least and 4 * len(values) < len(filled) and filled[0] not in values
 
 
 def _find_header(rows: list[list[str]], source: str) -> int:
@@ -114,7 +114,9 @@ def _find_header(rows: list[list[str]], source: str) -> int:
     above = [i for i in range(first) if named[i] and not rows[i][0].startswith("#")]
     above = above or [i for i in range(first) if named[i]]
     if not above:
-        raise InputError(f"{source}: has no line of column names above its values. Add one, or give --header-line.")
+        raise InputError(
+            f"{source}: has no line of column names above its values. Add one, or give --header-line."
+        )
     widest = max(sum(map(bool, rows[i])) for i in above)
     nearest = next(i for i in reversed(above) if sum(map(bool, rows[i])) >= 0.7 * widest)
     return rows.index(rows[nearest])

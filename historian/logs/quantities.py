@@ -51,7 +51,9 @@ class Quantities:
     def cells(self) -> tuple[Floats, tuple[str, ...]]:
         """Rows by cells, and the heading of each cell's column."""
         given = self.options.cell_columns
-        columns = roles.matching(self.table, given, "--cell-columns") if given else roles.find_cells(self.table)
+        columns = (
+            roles.matching(self.table, given, "--cell-columns") if given else roles.find_cells(self.table)
+        )
         places = roles.positions(self.table, columns, self.say)
         raw = self._matrix(columns)
         by_size = "mV" if usual(np.where(raw > 0, raw, np.nan)) > 100 else "V"
@@ -116,7 +118,9 @@ class Quantities:
         if len(columns) == len(sides) == 2:
             self.say.append(f"Current: {sides['discharge']} less {sides['charge']}.")
             out_a, in_a = (np.abs(self._amperes(sides[side])[0]) for side in ("discharge", "charge"))
-            return np.where(np.isnan(out_a) & np.isnan(in_a), np.nan, np.nan_to_num(out_a) - np.nan_to_num(in_a))
+            return np.where(
+                np.isnan(out_a) & np.isnan(in_a), np.nan, np.nan_to_num(out_a) - np.nan_to_num(in_a)
+            )
         if len(columns) > 1:
             names = listed([column.heading.text for column in columns])
             raise self.table.error(f"the current could be any of {names}. Choose with --current-column.")
@@ -161,7 +165,9 @@ class Quantities:
         implied = usual(volts / cell_v)
         doubt = f" It is that of {implied:.0f} cells, not {cells}." if abs(implied - cells) > 0.75 else ""
         self.say.append(f"String voltage: {column}.{doubt}")
-        self._blank(volts, (volts <= 0) | (volts > 1.5 * HIGHEST_CELL_V * np.fmax(cells, implied)), raw, "voltage")
+        self._blank(
+            volts, (volts <= 0) | (volts > 1.5 * HIGHEST_CELL_V * np.fmax(cells, implied)), raw, "voltage"
+        )
         return volts
 
     def soc(self) -> Floats:
@@ -204,6 +210,8 @@ def _rises_with(cell_v: Floats, current_a: Floats) -> bool:
     stepping = np.abs(amperes) > 0.2 * np.abs(amperes).max(initial=0)
     if len(volts) < 20 or not stepping.any():
         return False
-    stands_out = np.abs(volts[stepping]).mean() > max(0.003, 1.5 * np.abs(volts).mean()) or stepping.sum() > 20
+    stands_out = (
+        np.abs(volts[stepping]).mean() > max(0.003, 1.5 * np.abs(volts).mean()) or stepping.sum() > 20
+    )
     volts, amperes = volts[stepping], amperes[stepping]
     return bool(stands_out and volts @ amperes > 0.7 * np.linalg.norm(volts) * np.linalg.norm(amperes))

@@ -20,7 +20,18 @@ _DERIVED |= {"set", "setpoint", "target", "request", "ref", "nominal", "rated", 
 _DERIVED |= {"alarm", "warning", "fault", "flag", "status", "protection", "count", "over", "under", "quality"}
 _NOT_READINGS = _DERIVED | {"balance", "resistance", "ocv", "open", "soh", "capacity", "power", "energy"}
 _NOT_READINGS |= {"estimated", "est", "model", "predicted", "wire", "insulation", "leakage"}
-_NOT_CELL_TEMPERATURES = {"ambient", "amb", "env", "environment", "mos", "mosfet", "fet", "pcb", "board", "air"}
+_NOT_CELL_TEMPERATURES = {
+    "ambient",
+    "amb",
+    "env",
+    "environment",
+    "mos",
+    "mosfet",
+    "fet",
+    "pcb",
+    "board",
+    "air",
+}
 _NOT_CELL_TEMPERATURES |= {"chamber", "coolant", "inlet", "outlet", "heatsink", "room", "cpu", "shunt"}
 _STRING_NUMBER = re.compile(r"(?i)(?:string|rack|^s)[ _]?[0-9]+(?=.*[0-9])")
 TEMPERATURE_UNITS = ("C", "F", "K")
@@ -39,7 +50,9 @@ def cell_score(column: Column) -> int:
     if words & (_NOT_READINGS | {"temperature", "t", "current", "soc"}) or not _unit_fits(column, "V", "mV"):
         return 0
     named = 2 * ("cell" in words) + 2 * ("voltage" in words or column.unit is not None)
-    return named + 1 if named else int(words <= {"c", "ch", "channel", "m", "module", "pack", "b", "cv", "vc"})
+    return (
+        named + 1 if named else int(words <= {"c", "ch", "channel", "m", "module", "pack", "b", "cv", "vc"})
+    )
 
 
 def temperature_score(column: Column) -> int:
@@ -52,7 +65,9 @@ def temperature_score(column: Column) -> int:
 
 def current_score(column: Column) -> int:
     words = column.heading.words
-    if words & (_NOT_READINGS | {"hours", "time", "soc", "voltage"}) or not _unit_fits(column, "A", "mA", "kA"):
+    if words & (_NOT_READINGS | {"hours", "time", "soc", "voltage"}) or not _unit_fits(
+        column, "A", "mA", "kA"
+    ):
         return 0
     if "current" not in words and column.unit is None:
         return 0
@@ -74,7 +89,9 @@ def is_string_voltage(column: Column) -> bool:
 
 def is_extreme_temperature(column: Column, extreme: str) -> bool:
     words = column.heading.words
-    return extreme in words and bool(words & {"temperature", "t"}) and not words & {"limit", "id", "no", "index"}
+    return (
+        extreme in words and bool(words & {"temperature", "t"}) and not words & {"limit", "id", "no", "index"}
+    )
 
 
 def best(table: Table, score: Score) -> list[Column]:
@@ -132,7 +149,9 @@ def find_cells(table: Table) -> list[Column]:
 
 
 def _holds_cell_voltages(group: Sequence[Column]) -> bool:
-    values = np.concatenate([c.numbers() for c in group[:: len(group) // 8 + 1] if c.kind == "number"] or [[]])
+    values = np.concatenate(
+        [c.numbers() for c in group[:: len(group) // 8 + 1] if c.kind == "number"] or [[]]
+    )
     values = values[(values > 0) & (values < 65_000)]
     if not len(values) or np.isin(values, (1, 255)).all():  # flags
         return False

@@ -16,7 +16,18 @@ from historian.logs.wording import counted, listed, quoted
 from plant.columns import Flags, Floats
 
 _NAMING = {"id", "no", "nr", "num", "number", "index", "idx", "name"}
-_TAG_WORDS = {"tag", "tagname", "signal", "name", "variable", "parameter", "channel", "metric", "point", "field"}
+_TAG_WORDS = {
+    "tag",
+    "tagname",
+    "signal",
+    "name",
+    "variable",
+    "parameter",
+    "channel",
+    "metric",
+    "point",
+    "field",
+}
 _TAG_WORDS |= {"sensor", "item", "key", "measurement", "entity", "id"}
 _VALUE_WORDS = {"value", "val", "reading", "wert", "state"}
 
@@ -28,7 +39,9 @@ def select(table: Table, conditions: tuple[str, ...]) -> Table:
         column = table.column(name, "--where, which is written COLUMN=VALUE")
         rows = np.flatnonzero(pc.equal(column.texts(), wanted.strip()).fill_null(False))
         if not len(rows):
-            raise table.error(f"column {column} holds {_distinct(column)}, not {quoted(wanted)}. Check --where.")
+            raise table.error(
+                f"column {column} holds {_distinct(column)}, not {quoted(wanted)}. Check --where."
+            )
         table = table.take(rows)
     for column in table.columns:
         if _names_a(column, "pack") and _is_label(column) and len(column.values.drop_null().unique()) > 1:
@@ -47,7 +60,11 @@ def _names_a(column: Column, thing: str) -> bool:
 
 
 def _is_label(column: Column) -> bool:
-    return column.kind == "text" or column.name.lower().startswith(("string", "rack")) or bool(column.heading.words & _NAMING)
+    return (
+        column.kind == "text"
+        or column.name.lower().startswith(("string", "rack"))
+        or bool(column.heading.words & _NAMING)
+    )
 
 
 def arrange(table: Table, time_s: Floats, options: LogOptions, say: list[str]) -> tuple[Table, Floats]:
@@ -67,12 +84,16 @@ def arrange(table: Table, time_s: Floats, options: LogOptions, say: list[str]) -
     if newest_first:
         say.append("The log runs newest first, and was turned round.")
     elif len(back):
-        say.append(f"Time goes back {counted(len(back), 'time')}, first on line {table.lines[back[0]]}: sorted.")
+        say.append(
+            f"Time goes back {counted(len(back), 'time')}, first on line {table.lines[back[0]]}: sorted."
+        )
     rows, time_ms = _single(table, rows, time_ms[rows], options, say)
     return table.take(rows), time_ms / 1000
 
 
-def _single(table: Table, rows: Rows, time_ms: Floats, options: LogOptions, say: list[str]) -> tuple[Rows, Floats]:
+def _single(
+    table: Table, rows: Rows, time_ms: Floats, options: LogOptions, say: list[str]
+) -> tuple[Rows, Floats]:
     begins = np.append(True, np.diff(time_ms) > 0)
     if begins.all():
         return rows, time_ms
@@ -108,7 +129,9 @@ def _labels(table: Table) -> list[Column]:
 
 
 def _cell_labels(table: Table) -> list[Column]:
-    cells = [column for column in table.columns if _names_a(column, "cell") and column.name.lower() != "cells"]
+    cells = [
+        column for column in table.columns if _names_a(column, "cell") and column.name.lower() != "cells"
+    ]
     modules = [column for column in table.columns if _names_a(column, "module")]
     return modules[:1] + cells[:1] if cells else []
 
@@ -154,14 +177,18 @@ def _sweeps(key: Rows, may_begin: Flags) -> Flags:
     return begins
 
 
-def _wide_columns(table: Table, labels: list[Column], rows_of: dict[str, Rows], row: Rows) -> Iterator[Column]:
+def _wide_columns(
+    table: Table, labels: list[Column], rows_of: dict[str, Rows], row: Rows
+) -> Iterator[Column]:
     value = _value_column(table)
     unit = next((column for column in table.columns if column.heading.words in ({"unit"}, {"units"})), None)
     if value is not None and not _names_a(labels[-1], "cell"):
         for name, rows in rows_of.items():
             stated = unit.texts()[int(rows.max())].as_py() if unit else None
             prefix = "cell " if len(labels) > 1 and name[:1].isdigit() else ""
-            yield replace(value.take(rows), heading=parse_heading(prefix + name.strip(), stated or value.unit or ""))
+            yield replace(
+                value.take(rows), heading=parse_heading(prefix + name.strip(), stated or value.unit or "")
+            )
         return
     for column in table.columns:
         words = column.heading.words
@@ -171,7 +198,10 @@ def _wide_columns(table: Table, labels: list[Column], rows_of: dict[str, Rows], 
         if per_cell and "pack" not in words:
             for name, rows in rows_of.items():
                 if name.strip():
-                    yield replace(column.take(rows), heading=parse_heading(f"cell {name} {column.name}", column.unit or ""))
+                    yield replace(
+                        column.take(rows),
+                        heading=parse_heading(f"cell {name} {column.name}", column.unit or ""),
+                    )
         else:
             values, starts = column.numbers(), np.flatnonzero(np.append(True, np.diff(row) > 0))
             middle = (np.fmin.reduceat(values, starts) + np.fmax.reduceat(values, starts)) / 2

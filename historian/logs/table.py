@@ -41,7 +41,9 @@ class Table:
         """By its heading, with or without the unit. `option` is what the error tells the user to check."""
         wanted = name.strip().casefold()
         found = [column for column in self.columns if column.heading.text == name] or [
-            column for column in self.columns if wanted in (column.heading.text.casefold(), column.name.casefold())
+            column
+            for column in self.columns
+            if wanted in (column.heading.text.casefold(), column.name.casefold())
         ]
         if len(found) != 1:
             raise self.error(

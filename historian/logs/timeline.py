@@ -54,7 +54,9 @@ def find_timeline(table: Table) -> Timeline:
 def _check_range(time_s: Floats, column: Column) -> None:
     outside = (time_s < 0) | (time_s > _LAST_S)
     if outside.any():
-        raise column.error(int(outside.argmax()), "is not between 1970 and 2200. Mend it, or check --time-unit.")
+        raise column.error(
+            int(outside.argmax()), "is not between 1970 and 2200. Mend it, or check --time-unit."
+        )
 
 
 def _candidates(table: Table) -> list[Column]:
@@ -68,7 +70,9 @@ def _candidates(table: Table) -> list[Column]:
         counts = named and column.unit in (None, *_UNIT_S) and not column.heading.numbers
         return column.kind == "time" or bool(counts and column.kind == "number")
 
-    return sorted(filter(is_time, table.columns), key=lambda column: bool(column.heading.words & _OTHER_TIMES))
+    return sorted(
+        filter(is_time, table.columns), key=lambda column: bool(column.heading.words & _OTHER_TIMES)
+    )
 
 
 def _usual(column: Column) -> float:
@@ -197,12 +201,15 @@ def _from_elapsed(table: Table, counters: list[Column]) -> Timeline:
         if len(restarts):
             others = f" of {listed([other.heading.text for other in counters[1:]])}" if counters[1:] else ""
             raise column.error(
-                int(restarts[0]), f"starts the count again. Split the log there, or give another --time-column{others}."
+                int(restarts[0]),
+                f"starts the count again. Split the log there, or give another --time-column{others}.",
             )
     unit = "h:mm:ss" if column.kind == "time" else table.options.time_unit or column.unit
     counted = f"Time: {column}, elapsed, in {unit or 's (--time-unit says otherwise)'}"
     if (start := _start(table, column)) is None:
-        decision = f"{counted}. The log names no date, so 0 is put at {written(UNDATED_START_S)}: give --start."
+        decision = (
+            f"{counted}. The log names no date, so 0 is put at {written(UNDATED_START_S)}: give --start."
+        )
         return Timeline(UNDATED_START_S + elapsed_s, False, (column,), decision)
     return Timeline(start + elapsed_s, True, (column,), f"{counted}, from {written(start)}.")
 

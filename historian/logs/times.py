@@ -98,7 +98,9 @@ def parse_moments(texts: pa.Array, order: DateOrder | None, zone_given: bool) ->
     dates = pc.binary_join_element_wise(part("a"), part("b"), part("c"), " ").dictionary_encode()
     which = dates.indices.to_numpy()
     readings = {
-        candidate: np.array([_date_s(date.split(), candidate) for date in dates.dictionary.to_pylist()])[which]
+        candidate: np.array([_date_s(date.split(), candidate) for date in dates.dictionary.to_pylist()])[
+            which
+        ]
         for candidate in ((order,) if order else _ORDERS)
     }
     best = min(readings.values(), key=lambda date_s: np.isnan(date_s).sum())
@@ -106,7 +108,9 @@ def parse_moments(texts: pa.Array, order: DateOrder | None, zone_given: bool) ->
     fitting = {name: date_s for name, date_s in readings.items() if not np.isnan(date_s[dated]).any()}
     for date_s in fitting.values():
         choices = " or ".join(f"--date-order {name}" for name in fitting)
-        refuse(dated & (date_s != best), f"does not show which is the day and which the month. Give {choices}.")
+        refuse(
+            dated & (date_s != best), f"does not show which is the day and which the month. Give {choices}."
+        )
     return Moments(best, clock_s, east_s)
 
 
