@@ -119,3 +119,22 @@ def test_a_column_of_the_wrong_length_is_refused(rig):
     rig.cells = Rig([0.5] * 5).cells
     with pytest.raises(ValueError, match="voltage_v has 5 values, but there are 4 cells"):
         rig.decide(1.0)
+
+
+def test_a_bus_slower_than_the_lease_is_booked_whole_and_raises_no_fault(rig):
+    for _ in range(40):
+        for _ in range(15):
+            rig.board.command(rig.decision.command)
+            rig.board.step(1.0, rig.cells, 0.0)
+        assert (rig.decide(15.0).dead_cell, rig.decision.unasked_cell) == (0, 0)
+        if rig.decision.command is None:
+            rig.decide(1.0)
+    assert rig.decision.moved_ah == pytest.approx(rig.board.feedback().moved_ah, abs=3e-4)
+
+
+def test_a_cell_that_read_empty_for_a_while_leaves_no_surplus_on_the_others():
+    rig = Rig([0.85] * 4)
+    rig.misread = {2: 2.6}
+    rig.run(100)
+    rig.misread = {}
+    assert rig.run(100).recoverable_ah == 0

@@ -16,6 +16,10 @@ use super::{Setup, Tuning, View, lanes};
 use crate::cells::CellModel;
 use crate::{Invalid, require, same_length};
 
+/// On a slow bus the cells come seldom, while the plant renews the lease in every scan. Only a longer
+/// silence than this is taken for a lost link.
+const SLOWEST_BUS_S: f64 = 120.0;
+
 /// What the plant knows in one scan. NaN stands for whatever is not good, or not yet estimated.
 #[derive(Debug, Clone, Copy)]
 pub struct Scan<'a> {
@@ -144,8 +148,13 @@ impl Balancer {
         Ok(())
     }
 
+    fn is_gap(&self, scan: &Scan) -> bool {
+        scan.elapsed_s > self.tuning.lease_s.max(SLOWEST_BUS_S)
+    }
+
     fn take_feedback(&mut self, scan: &Scan) {
-        if scan.elapsed_s > self.tuning.lease_s {
+        let dropped = scan.feedback.is_some_and(|feedback| all_idle(feedback.actions));
+        if self.is_gap(scan) || (dropped && scan.elapsed_s > self.tuning.lease_s) {
             self.command.clear();
         }
         self.sent.copy_from_slice(&self.command.actions);
@@ -161,7 +170,7 @@ impl Balancer {
     fn account(&mut self, scan: &Scan, clean: bool) {
         let view = view!(self, scan, clean);
         self.controller.currents(&view, &self.report.actions, &mut self.report.current_a);
-        let linked = scan.elapsed_s <= self.tuning.lease_s;
+        let linked = !self.is_gap(scan);
         let flowed_s =
             if linked || self.controller.is_autonomous() { scan.elapsed_s } else { self.tuning.lease_s };
         let (hours, current_a) = (flowed_s / 3600.0, &self.report.current_a);
@@ -178,7 +187,8 @@ impl Balancer {
             return;
         }
         let view = view!(self, scan, clean);
-        let worthwhile = self.survey.is_worthwhile(&view);
+        // A dead sensor or a shorted cell must not become the level that all others are bled down to.
+        let worthwhile = !self.guards.string_empty && self.survey.is_worthwhile(&view);
         if !clean && (worthwhile || self.policy != CHARGE_POLICY) {
             self.pause.begin();
             return;

@@ -71,19 +71,22 @@ impl Permit {
 #[derive(Debug)]
 pub(super) struct Guards {
     pub permits: Vec<Permit>,
+    /// Whether one empty cell holds back all the others.
+    pub string_empty: bool,
     /// A string that has never given a temperature has no sensors, and only the heat budget protects it.
     has_sensors: bool,
 }
 
 impl Guards {
     pub fn new(cells: usize) -> Self {
-        Self { permits: vec![Permit::FREE; cells], has_sensors: false }
+        Self { permits: vec![Permit::FREE; cells], string_empty: false, has_sensors: false }
     }
 
     pub fn update(&mut self, bounds: &Bounds, level: Level, voltage_v: &[f64], temperature_c: &[f64]) {
         self.has_sensors = self.has_sensors || temperature_c.iter().any(|t| t.is_finite());
         let any = judge(&mut self.permits, bounds, voltage_v, temperature_c, self.has_sensors);
-        if level == Level::Emptiest && any.has(Permit::EMPTY) {
+        self.string_empty = level == Level::Emptiest && any.has(Permit::EMPTY);
+        if self.string_empty {
             self.permits.iter_mut().for_each(|permit| permit.0 |= Permit::STRING_EMPTY.0);
         }
     }

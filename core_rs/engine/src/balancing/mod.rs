@@ -4,6 +4,9 @@
 //! the method's [`Controller`] for a [`Command`], and holds that command to the guards. A [`Board`] is
 //! the other end in the simulator: it runs the method's [`Circuit`] on simulated cells.
 
+// `&` and `|` keep the loops over cells free of branches, and units belong in names.
+#![allow(clippy::needless_bitwise_bool, clippy::struct_field_names, clippy::similar_names)]
+
 mod balancer;
 mod board;
 mod circuit;
