@@ -127,10 +127,10 @@ class NumpyEstimator:
         table = [model.soc_at(rest_v, state) for state in np.linspace(-1, 1, STATES) for rest_v in volts]
         self.table = np.clip(table, -0.02, 1.02).astype(F32)
 
-        self.soc, self.carry, self.gain, self.variance, self.covariance = np.zeros((5, strings, cells), F32)
-        self.soc_by_bias, self.gain_by_bias, self.last_v = np.zeros((3, strings, cells), F32)
+        self.soc, self.carry, self.scale, self.variance, self.covariance = np.zeros((5, strings, cells), F32)
+        self.soc_by_bias, self.scale_by_bias, self.last_v = np.zeros((3, strings, cells), F32)
         self.resistance, self.resistance_variance = np.ones((2, strings, cells), F32)
-        self.gain_variance = np.full((strings, cells), 0.06**2, F32)
+        self.scale_variance = np.full((strings, cells), 0.06**2, F32)
         self.shown = np.full(strings, np.nan)
         self.out = np.empty((4, strings, cells))
 
@@ -174,19 +174,19 @@ class NumpyEstimator:
         hours, unknown = elapsed_s / 3600, self.variance <= 0
         rated = (balance_a + shared.current_a) * -shared.soc_per_a
         rated[unknown] = 0
-        self.gain += self.gain_by_bias * shared.bias_change_a
-        scale = self.gain.clip(-0.5, 3, out=self.gain) + 1
-        self.soc_by_bias += rated * self.gain_by_bias + scale * shared.soc_per_bias_a
+        self.scale += self.scale_by_bias * shared.bias_change_a
+        factor = self.scale.clip(-0.5, 3, out=self.scale) + 1
+        self.soc_by_bias += rated * self.scale_by_bias + factor * shared.soc_per_bias_a
         self.soc_by_bias[unknown] = 0
 
-        covariance = self.covariance + rated * self.gain_variance
+        covariance = self.covariance + rated * self.scale_variance
         self.variance += rated * (self.covariance + covariance) + shared.soc_noise
-        self.covariance = covariance * (0.1 / np.maximum(self.variance, 0.1))
+        self.covariance = covariance * (self.variance < 0.1)
         self.variance.clip(1e-10, 0.1, out=self.variance)
         self.variance[unknown] = 0
-        np.minimum(self.gain_variance + 1e-4 * hours / 300, 0.04, out=self.gain_variance)
+        np.minimum(self.scale_variance + 1e-4 * hours / 300, 0.04, out=self.scale_variance)
         leaked = float(-np.expm1(-self.self_discharge * hours / 730))
-        return rated * scale + self.soc_by_bias * shared.bias_change_a - self.soc * leaked
+        return rated * factor + self.soc_by_bias * shared.bias_change_a - self.soc * leaked
 
     def _correct(
         self, shared: Shared, read: Array, low: Array, high: Array, counted: Array
@@ -208,7 +208,7 @@ class NumpyEstimator:
         total = np.maximum(self.variance + from_bias, 1e-10)
         weight = look * np.maximum(total - noise * 0.7, 0)
         precision = weight / (weight * self.variance + noise * total)
-        soc_gain, gain_gain = self.variance * precision, self.covariance * precision
+        soc_gain, scale_gain = self.variance * precision, self.covariance * precision
         bias = by_bias_squared * precision, self.soc_by_bias * error * precision
 
         soc_gain[first] = 1
@@ -216,10 +216,10 @@ class NumpyEstimator:
         soc = self.soc + change
         self.carry = change - (soc - self.soc)
         soc.clip(-0.02, 1.02, out=self.soc)
-        (self.gain + gain_gain * error).clip(-0.5, 3, out=self.gain)
-        self.gain_by_bias -= gain_gain * self.soc_by_bias
+        (self.scale + scale_gain * error).clip(-0.5, 3, out=self.scale)
+        self.scale_by_bias -= scale_gain * self.soc_by_bias
         self.soc_by_bias -= soc_gain * self.soc_by_bias
-        np.maximum(self.gain_variance - gain_gain * self.covariance, 0, out=self.gain_variance)
+        np.maximum(self.scale_variance - scale_gain * self.covariance, 0, out=self.scale_variance)
         self.covariance -= soc_gain * self.covariance
         self.variance -= soc_gain * self.variance
         self.variance[first] = noise[first]
@@ -238,7 +238,7 @@ class NumpyEstimator:
 
     def _report(self, shared: Shared, elapsed_s: float) -> Array:
         unknown = self.variance <= 0
-        soc, capacity = self.soc.clip(0, 1), 1 / (self.gain + 1)
+        soc, capacity = self.soc.clip(0, 1), 1 / (self.scale + 1)
         band = np.minimum(2 * np.sqrt(self.variance + self.soc_by_bias**2 * shared.bias_variance), 1)
         columns = (soc, 100), (band, 100), (capacity, 100), (self.resistance, 1e3 * self.model.series_ohm)
         for row, (column, unit) in zip(self.out, columns, strict=True):

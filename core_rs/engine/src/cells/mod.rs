@@ -1,7 +1,6 @@
 //! The cell model, its estimator, and simulated cells.
 
 mod estimator;
-mod lanes;
 mod model;
 mod parameters;
 mod response;

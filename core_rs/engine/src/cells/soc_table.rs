@@ -1,7 +1,6 @@
 //! The rest voltage turned round: state of charge by voltage and hysteresis, without a search.
 
 use super::CellModel;
-use super::lanes::Lanes;
 
 const VOLTAGES: usize = 4096;
 const STATES: usize = 21;
@@ -50,10 +49,10 @@ impl SocTable {
 impl Branch<'_> {
     #[allow(clippy::inline_always)]
     #[inline(always)]
-    pub fn soc_at(self, rest_v: Lanes) -> Lanes {
+    pub fn soc_at(self, rest_v: f32) -> f32 {
         // Adding 2^23 leaves the nearest whole number in the low bits. Unlike a cast, that vectorises.
         const ROUNDER: f32 = 8_388_608.0;
         let step = ((rest_v - self.lowest_v) * self.steps_per_v).clamp(0.0, (VOLTAGES - 1) as f32) + ROUNDER;
-        step.map(|step| self.soc[step.to_bits() as usize % VOLTAGES])
+        self.soc[step.to_bits() as usize % VOLTAGES]
     }
 }

@@ -1,275 +1,278 @@
-//! Each cell's Kalman filter, sixteen cells at a time. The equations are in docs/cell-model.md.
+//! One cell's Kalman filter. The equations are in docs/cell-model.md.
+//!
+//! `sweep` inlines all of this into a loop that the compiler turns into vector instructions. So there are
+//! no early returns and no library calls: both sides of every choice are worked out, and one is kept.
 
 #![allow(clippy::inline_always)]
 
-use multiversion::multiversion;
-
-use super::{CellEstimates, Measurement};
-use crate::cells::lanes::Lanes;
+use super::history::Shared;
 use crate::cells::model::{REFERENCE_C, ZERO_CELSIUS_K};
-use crate::cells::soc_table::{Branch, SOC_RANGE};
+use crate::cells::soc_table::SOC_RANGE;
 
 /// Bands reach this many standard deviations each way.
 const SIGMAS: f32 = 2.0;
-/// The curve's error along its SoC axis: the first term, plus the second times `soc * (1 - soc)`.
+/// The curve's error along its state of charge axis: the first term, plus the second times `z (1 - z)`.
 const CURVE_ERROR: (f32, f32) = (0.004, 0.02);
 /// The share of one look's variance that further looks cannot average away.
 const SHARED_ERROR: f32 = 0.7;
 /// Doubt in a count that the voltage rules out comes this much sooner than a fresh look.
 const DOUBT_RATE: f32 = 10.0;
-/// That of a state of charge that could be anywhere.
-const MAX_SOC_VARIANCE: f32 = 0.1;
-const MAX_GAIN_VARIANCE: f32 = 0.04;
+/// How far a capacity may be from its rating before anything is known, as a standard deviation.
+const CAPACITY_ERROR: f32 = 0.06;
+/// The same for a state of charge that somebody has guessed.
+const GUESS_ERROR: f32 = 0.2;
+/// The upper one is that of a state of charge that could be anywhere.
+const SOC_VARIANCE_RANGE: (f32, f32) = (1e-10, 0.1);
+const MAX_SCALE_VARIANCE: f32 = 0.04;
 /// The capacity stays between a quarter and twice the rating.
-const GAIN_RANGE: (f32, f32) = (-0.5, 3.0);
-/// Of the resistance, as a share of the model's: at first, and as added by each step in the current.
-const RESISTANCE_VARIANCE: f32 = 1.0;
+const SCALE_RANGE: (f32, f32) = (-0.5, 3.0);
+const RESISTANCE_RANGE: (f32, f32) = (0.05, 50.0);
+/// The variance that the resistance gains from one step in the current to the next.
 const RESISTANCE_NOISE: f32 = 1e-6;
-/// The error of a difference between two voltage readings.
-const STEP_NOISE_V: f32 = 0.002;
+/// The error of a step in the voltage: in volts, and as a share of it.
+const STEP_ERROR: (f32, f32) = (0.002, 0.1);
 const BELIEVABLE_V: f32 = 10.0;
 
-/// The terms of one step that are the same for every cell.
-pub struct Shared<'a> {
-    /// The highest and the lowest that the rest voltage curve can lie, given the hysteresis.
-    pub charged: Branch<'a>,
-    pub discharged: Branch<'a>,
-    pub activation_k: f32,
-    pub series_ohm: f32,
-    pub error_v: f32,
-    pub current_a: f32,
-    pub believable_a: f32,
-    pub soc_per_a: f32,
-    pub soc_per_bias_a: f32,
-    pub self_discharge: f32,
-    pub soc_noise: f32,
-    pub gain_noise: f32,
-    pub bias_change_a: f32,
-    pub bias_variance: f32,
-    pub rc_v: f32,
-    pub drop_error_v: f32,
-    pub look: f32,
-    /// The change in the model's series drop since the last voltages, or 0 if it shows no resistance.
-    pub step_v: f32,
-    pub step_rc_v: f32,
-    pub step_soc: f32,
-}
+pub const FIELDS: usize = 11;
 
 /// The variances are those that would hold if the current sensor's bias were known.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Block {
-    pub soc: Lanes,
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Cell {
+    soc: f32,
     /// What rounding has dropped from `soc`: a second of balancing is less than its last digit.
-    pub soc_carry: Lanes,
+    soc_carry: f32,
     /// The rated capacity over the true one, less 1.
-    pub gain: Lanes,
+    scale: f32,
     /// Zero until the cell has had a reading.
-    pub soc_variance: Lanes,
-    pub covariance: Lanes,
-    pub gain_variance: Lanes,
+    soc_variance: f32,
+    covariance: f32,
+    scale_variance: f32,
     /// How the two estimates would move if the bias were an ampere more.
-    pub soc_by_bias: Lanes,
-    pub gain_by_bias: Lanes,
+    soc_by_bias: f32,
+    scale_by_bias: f32,
     /// As a share of the model's.
-    pub resistance: Lanes,
-    pub resistance_variance: Lanes,
+    resistance: f32,
+    resistance_variance: f32,
     /// The last voltage with the balancer's drop put back, or zero.
-    pub last_v: Lanes,
+    last_v: f32,
 }
 
-/// What a voltage reading allows the state of charge to be.
+/// Any may be NaN.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub voltage_v: f32,
+    pub temperature_c: f32,
+    pub balance_a: f32,
+}
+
+/// What a cell's voltage says about the bias of the current sensor.
+#[derive(Clone, Copy)]
+pub struct BiasClue {
+    pub information: f32,
+    /// The information times the error that it points to.
+    pub evidence: f32,
+}
+
+/// The states of charge that a voltage allows.
 #[derive(Clone, Copy)]
 struct Window {
-    low: Lanes,
-    high: Lanes,
-    /// Of the rest voltage across the window, per unit of state of charge.
-    slope_v: Lanes,
+    middle: f32,
+    half: f32,
+    /// The voltage that `half` stands for.
+    margin_v: f32,
 }
 
-/// What the string as a whole learns from its cells.
-pub struct Totals {
-    pub cells_read: f64,
-    pub cells_known: f64,
-    pub bias_information: f64,
-    pub bias_evidence: f64,
-    /// In rated capacities.
-    pub least_charge: f64,
-    pub least_room: f64,
-    pub least_capacity: f64,
-    pub band_sum: f64,
+pub fn is_read(voltage_v: f32) -> bool {
+    voltage_v.abs() < BELIEVABLE_V
 }
 
-impl Block {
-    pub fn unknown(capacity_error: f32) -> Self {
+/// The greater, or `bound` if `value` is NaN. One instruction, which `f32::max` is not.
+#[inline(always)]
+pub fn at_least(value: f32, bound: f32) -> f32 {
+    if value > bound { value } else { bound }
+}
+
+/// The lesser, or `bound` if `value` is NaN.
+#[inline(always)]
+pub fn at_most(value: f32, bound: f32) -> f32 {
+    if value < bound { value } else { bound }
+}
+
+#[inline(always)]
+pub fn inside(value: f32, (low, high): (f32, f32)) -> f32 {
+    at_most(at_least(value, low), high)
+}
+
+impl Cell {
+    pub fn new(guessed_soc: Option<f32>) -> Self {
         Self {
-            gain_variance: (capacity_error * capacity_error).into(),
-            resistance: 1.0.into(),
-            resistance_variance: RESISTANCE_VARIANCE.into(),
+            soc: guessed_soc.unwrap_or(0.0),
+            soc_variance: guessed_soc.map_or(0.0, |_| GUESS_ERROR.powi(2)),
+            scale_variance: CAPACITY_ERROR.powi(2),
+            resistance: 1.0,
+            resistance_variance: 1.0,
             ..Self::default()
         }
     }
 
+    /// In the order in which they are saved.
     #[inline(always)]
-    fn add_soc(&mut self, change: Lanes) {
-        let change = change + self.soc_carry;
-        let sum = self.soc + change;
-        self.soc_carry = change - (sum - self.soc);
-        self.soc = sum.clamp(SOC_RANGE.0 as f32, SOC_RANGE.1 as f32);
+    pub fn fields(&mut self) -> [&mut f32; FIELDS] {
+        [
+            &mut self.soc,
+            &mut self.soc_carry,
+            &mut self.scale,
+            &mut self.soc_variance,
+            &mut self.covariance,
+            &mut self.scale_variance,
+            &mut self.soc_by_bias,
+            &mut self.scale_by_bias,
+            &mut self.resistance,
+            &mut self.resistance_variance,
+            &mut self.last_v,
+        ]
     }
 
     #[inline(always)]
-    fn total_variance(&self, shared: &Shared) -> Lanes {
-        self.soc_variance + self.soc_by_bias.squared() * shared.bias_variance
+    pub fn is_known(&self) -> bool {
+        self.soc_variance > 0.0
+    }
+
+    #[inline(always)]
+    pub fn soc(&self) -> f32 {
+        inside(self.soc, (0.0, 1.0))
+    }
+
+    /// Half the width of the band around the state of charge.
+    #[inline(always)]
+    pub fn band(&self, shared: &Shared) -> f32 {
+        at_most(SIGMAS * self.total_variance(shared).sqrt(), 1.0)
+    }
+
+    /// As a share of the rating.
+    #[inline(always)]
+    pub fn capacity(&self) -> f32 {
+        1.0 / (1.0 + self.scale)
+    }
+
+    #[inline(always)]
+    pub fn resistance_ohm(&self, shared: &Shared) -> f32 {
+        self.resistance * shared.series_ohm
+    }
+
+    #[inline(always)]
+    pub fn step<const CURRENT_STEPPED: bool>(&mut self, shared: &Shared, reading: Reading) -> BiasClue {
+        let read = is_read(reading.voltage_v);
+        let balance_a = if reading.balance_a.abs() < shared.believable_a { reading.balance_a } else { 0.0 };
+        let cold = resistance_factor(shared, reading.temperature_c);
+        let series_ohm = self.resistance_ohm(shared) * cold;
+        let volts = if read { reading.voltage_v + balance_a * series_ohm } else { 0.0 };
+        let window = window(shared, volts + series_ohm * shared.current_a + cold * shared.rc_v, cold);
+
+        let counted = self.count(shared, balance_a);
+        let clue = self.correct(shared, read, window, counted);
+        if CURRENT_STEPPED {
+            self.follow_step(shared, volts, cold, window);
+        }
+        self.last_v = if shared.any_read { volts } else { self.last_v };
+        clue
+    }
+
+    #[inline(always)]
+    fn total_variance(&self, shared: &Shared) -> f32 {
+        self.soc_variance + self.soc_by_bias.powi(2) * shared.bias_variance
     }
 
     /// Counts the charge. Returns the change in the state of charge.
     #[inline(always)]
-    fn count(&mut self, shared: &Shared, balance_a: Lanes) -> Lanes {
-        let known = self.soc_variance;
-        let rated = known.if_positive((balance_a + shared.current_a) * -shared.soc_per_a, 0.0);
-        self.gain = (self.gain + self.gain_by_bias * shared.bias_change_a).clamp(GAIN_RANGE.0, GAIN_RANGE.1);
-        let scale = self.gain + 1.0;
-        self.soc_by_bias += rated * self.gain_by_bias + known.if_positive(scale * shared.soc_per_bias_a, 0.0);
+    fn count(&mut self, shared: &Shared, balance_a: f32) -> f32 {
+        let known = if self.is_known() { 1.0 } else { 0.0 };
+        let rated = known * (shared.current_a + balance_a) * -shared.soc_per_a;
+        self.scale = inside(self.scale + self.scale_by_bias * shared.bias_change_a, SCALE_RANGE);
+        self.soc_by_bias += rated * self.scale_by_bias + known * (1.0 + self.scale) * shared.soc_per_bias_a;
 
-        let covariance = self.covariance + rated * self.gain_variance;
+        let covariance = self.covariance + rated * self.scale_variance;
         let variance = self.soc_variance + rated * (self.covariance + covariance) + shared.soc_noise;
-        // Scaling the covariance with the capped variance keeps the matrix positive.
-        self.covariance = covariance * (Lanes::from(MAX_SOC_VARIANCE) / variance.max(MAX_SOC_VARIANCE));
-        self.soc_variance = known.if_positive(variance.clamp(1e-10, MAX_SOC_VARIANCE), 0.0);
-        self.gain_variance = (self.gain_variance + shared.gain_noise).min(MAX_GAIN_VARIANCE);
-        rated * scale + self.soc_by_bias * shared.bias_change_a - self.soc * shared.self_discharge
+        // A variance at its cap says that the past is lost, and with it the link to the capacity.
+        self.covariance = if variance < SOC_VARIANCE_RANGE.1 { covariance } else { 0.0 };
+        self.soc_variance = known * inside(variance, SOC_VARIANCE_RANGE);
+        self.scale_variance = at_most(self.scale_variance + shared.scale_noise, MAX_SCALE_VARIANCE);
+        rated * (1.0 + self.scale) + self.soc_by_bias * shared.bias_change_a
+            - self.soc * shared.self_discharge
     }
 
-    /// Corrects the count by the voltage. Returns the information on the bias, and that times its error.
+    /// Corrects the count by the voltage.
     #[inline(always)]
-    fn correct(&mut self, shared: &Shared, read: Lanes, window: Window, counted: Lanes) -> (Lanes, Lanes) {
-        let (known, soc) = (self.soc_variance, self.soc + counted);
-        let (middle, half) = ((window.low + window.high) * 0.5, (window.high - window.low) * 0.5);
-        let curve_error = (middle * (Lanes::from(1.0) - middle)).max(0.0) * CURVE_ERROR.1 + CURVE_ERROR.0;
-        let noise = (half * (1.0 / SIGMAS)).squared() + curve_error.squared();
-        let error = middle - soc;
-        let look = read.if_positive(known.if_positive(shared.look, 0.0), 0.0);
+    fn correct(&mut self, shared: &Shared, read: bool, window: Window, counted: f32) -> BiasClue {
+        let (known, Window { middle, half, .. }) = (self.is_known(), window);
+        let curve_error = CURVE_ERROR.0 + CURVE_ERROR.1 * at_least(middle * (1.0 - middle), 0.0);
+        let noise = (half / SIGMAS).powi(2) + curve_error.powi(2);
+        let error = middle - (self.soc + counted);
+        let look = if read & known { shared.look } else { 0.0 };
 
         // A count that the voltage rules out has missed something, and is less sure than it claims.
-        let outside = (error.abs() - half - curve_error * SIGMAS).max(0.0);
-        let shortfall = outside.squared() * (1.0 / (SIGMAS * SIGMAS)) - self.total_variance(shared);
-        self.soc_variance += (look * DOUBT_RATE).min(1.0) * shortfall.max(0.0);
+        let outside = at_least(error.abs() - half - SIGMAS * curve_error, 0.0);
+        let shortfall = at_least((outside / SIGMAS).powi(2) - self.total_variance(shared), 0.0);
+        self.soc_variance += at_most(look * DOUBT_RATE, 1.0) * shortfall;
 
         // However many looks are taken, they share the model's error: they stop short of certainty.
-        let total = self.total_variance(shared).max(1e-10);
-        let weight = look * (total - noise * SHARED_ERROR).max(0.0);
-        let precision = weight / (weight * self.soc_variance + noise * total);
-        let (soc_gain, gain_gain) = (self.soc_variance * precision, self.covariance * precision);
-        let bias = (self.soc_by_bias.squared() * precision, self.soc_by_bias * error * precision);
+        let total = at_least(self.total_variance(shared), SOC_VARIANCE_RANGE.0);
+        let weight = look * at_least(total - SHARED_ERROR * noise, 0.0);
+        let precision = weight / (weight * self.soc_variance + total * noise);
+        let (soc_gain, scale_gain) = (self.soc_variance * precision, self.covariance * precision);
+        let by_bias = self.soc_by_bias;
 
-        let first = read.if_positive(known.if_positive(0.0, 1.0), 0.0);
+        let first = if read & !known { 1.0 } else { 0.0 };
         self.add_soc(counted + (soc_gain + first) * error);
-        self.gain = (self.gain + gain_gain * error).clamp(GAIN_RANGE.0, GAIN_RANGE.1);
-        self.gain_by_bias -= gain_gain * self.soc_by_bias;
-        self.soc_by_bias -= soc_gain * self.soc_by_bias;
-        self.gain_variance = (self.gain_variance - gain_gain * self.covariance).max(0.0);
+        self.scale = inside(self.scale + scale_gain * error, SCALE_RANGE);
+        self.scale_by_bias -= scale_gain * by_bias;
+        self.soc_by_bias -= soc_gain * by_bias;
+        self.scale_variance = at_least(self.scale_variance - scale_gain * self.covariance, 0.0);
         self.covariance -= soc_gain * self.covariance;
         self.soc_variance += first * noise - soc_gain * self.soc_variance;
-        bias
+        BiasClue { information: by_bias * precision * by_bias, evidence: by_bias * precision * error }
+    }
+
+    #[inline(always)]
+    fn add_soc(&mut self, change: f32) {
+        let change = change + self.soc_carry;
+        let sum = self.soc + change;
+        self.soc_carry = change - (sum - self.soc);
+        self.soc = inside(sum, (SOC_RANGE.0 as f32, SOC_RANGE.1 as f32));
     }
 
     /// Learns the resistance from how far the voltage moved when the current stepped.
     #[inline(always)]
-    fn follow_step(&mut self, shared: &Shared, volts: Lanes, cold: Lanes, window: Window) {
-        let (expected_v, rc_v) = (cold * shared.step_v, cold * shared.step_rc_v);
-        let rest_v = window.slope_v * shared.step_soc;
-        let fall_v = self.last_v - volts + rest_v - rc_v;
+    fn follow_step(&mut self, shared: &Shared, volts: f32, cold: f32, window: Window) {
+        let (fall_v, model_v, rc_v) = (self.last_v - volts, cold * shared.step_v, cold * shared.step_rc_v);
+        let rest_v = shared.step_soc * window.margin_v / at_least(window.half, 5e-5);
         // A voltage that stood still or went the wrong way was not sampled with the current.
-        let usable = volts.min(self.last_v).if_positive((self.last_v - volts) * expected_v, 0.0);
-        let noise = rest_v.squared() + rc_v.squared() + expected_v.squared() * 0.01 + STEP_NOISE_V.powi(2);
+        let usable = (volts > 0.0) & (self.last_v > 0.0) & (fall_v * model_v > 0.0);
+        let noise = rest_v.powi(2) + rc_v.powi(2) + STEP_ERROR.0.powi(2) + (STEP_ERROR.1 * model_v).powi(2);
         let variance = self.resistance_variance + RESISTANCE_NOISE;
-        let gain = usable.if_positive(variance * expected_v / (variance * expected_v.squared() + noise), 0.0);
-        self.resistance =
-            (self.resistance + gain * (fall_v - self.resistance * expected_v)).clamp(0.05, 50.0);
-        self.resistance_variance = variance - gain * expected_v * variance;
+        let gain = if usable { variance * model_v / (variance * model_v.powi(2) + noise) } else { 0.0 };
+        let error_v = fall_v + rest_v - rc_v - self.resistance * model_v;
+        self.resistance = inside(self.resistance + gain * error_v, RESISTANCE_RANGE);
+        self.resistance_variance = variance - gain * model_v * variance;
     }
 }
 
 /// What the resistances are multiplied by. A missing temperature counts as the reference.
 #[inline(always)]
-fn resistance_factor(shared: &Shared, temperature_c: Lanes) -> Lanes {
+fn resistance_factor(shared: &Shared, temperature_c: f32) -> f32 {
     const REFERENCE_K: f32 = (REFERENCE_C + ZERO_CELSIUS_K) as f32;
-    let kelvin = temperature_c.clamp(-60.0, 125.0) + ZERO_CELSIUS_K as f32;
-    let kelvin = (temperature_c + ZERO_CELSIUS_K as f32).if_positive(kelvin, REFERENCE_K);
-    ((Lanes::from(1.0) / kelvin - 1.0 / REFERENCE_K) * shared.activation_k).exp()
+    let celsius =
+        if temperature_c.is_nan() { REFERENCE_C as f32 } else { inside(temperature_c, (-60.0, 125.0)) };
+    let exponent = shared.activation_k * (1.0 / (celsius + ZERO_CELSIUS_K as f32) - 1.0 / REFERENCE_K);
+    // `exp`, to 0.2% from -2 to 2.
+    let small = exponent / 32.0;
+    (1.0 + small * (1.0 + 0.5 * small)).powi(32)
 }
 
 #[inline(always)]
-fn window(shared: &Shared, rest_v: Lanes, cold: Lanes) -> Window {
-    let variance = (cold * shared.drop_error_v).squared() + shared.error_v * shared.error_v;
-    let margin_v = variance.map(f32::sqrt) * SIGMAS;
+fn window(shared: &Shared, rest_v: f32, cold: f32) -> Window {
+    let margin_v = SIGMAS * ((cold * shared.drop_error_v).powi(2) + shared.error_v.powi(2)).sqrt();
     let low = shared.charged.soc_at(rest_v - margin_v);
-    let high = shared.discharged.soc_at(rest_v + margin_v).max(low);
-    Window { low, high, slope_v: margin_v * 2.0 / (high - low).max(1e-4) }
-}
-
-/// One pass over the string. Every column has been checked to have one element per cell.
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-pub fn step(
-    blocks: &mut [Block],
-    shared: &Shared,
-    measurement: &Measurement,
-    out: &mut CellEstimates,
-) -> Totals {
-    let [mut cells_read, mut cells_known, mut band_sum] = [Lanes::default(); 3];
-    let [mut information, mut best_information, mut evidence] = [Lanes::default(); 3];
-    let [mut least_charge, mut least_room, mut least_capacity] = [Lanes::from(f32::INFINITY); 3];
-    let any_read = measurement.voltage_v.iter().any(|volts| volts.abs() < f64::from(BELIEVABLE_V));
-    for (index, block) in blocks.iter_mut().enumerate() {
-        let volts = Lanes::load(measurement.voltage_v, index);
-        let read = (Lanes::from(BELIEVABLE_V) - volts.abs()).if_positive(1.0, 0.0);
-        let balance_a = Lanes::load(measurement.balance_current_a, index);
-        let balance_a = (Lanes::from(shared.believable_a) - balance_a.abs()).if_positive(balance_a, 0.0);
-        let cold = resistance_factor(shared, Lanes::load(measurement.temperature_c, index));
-
-        let series_ohm = block.resistance * cold * shared.series_ohm;
-        let volts = read.if_positive(volts + balance_a * series_ohm, 0.0);
-        let window = window(shared, volts + series_ohm * shared.current_a + cold * shared.rc_v, cold);
-        let counted = block.count(shared, balance_a);
-        let (cell_information, cell_evidence) = block.correct(shared, read, window, counted);
-        if shared.step_v != 0.0 {
-            block.follow_step(shared, volts, cold, window);
-        }
-        if any_read {
-            block.last_v = volts;
-        }
-
-        let known = block.soc_variance;
-        let soc = known.if_positive(block.soc.clamp(0.0, 1.0), f32::NAN);
-        let capacity = known.if_positive(Lanes::from(1.0) / (block.gain + 1.0), f32::NAN);
-        let band = (block.total_variance(shared).map(f32::sqrt) * SIGMAS).min(1.0);
-        (soc * 100.0).store(out.soc_pct, index);
-        known.if_positive(band * 100.0, f32::NAN).store(out.soc_band_pct, index);
-        (capacity * 100.0).store(out.soh_pct, index);
-        known
-            .if_positive(block.resistance * (1e3 * shared.series_ohm), f32::NAN)
-            .store(out.resistance_mohm, index);
-
-        cells_read += read;
-        cells_known += known.if_positive(1.0, 0.0);
-        band_sum += band;
-        information += cell_information;
-        best_information = cell_information.max(best_information);
-        evidence += cell_evidence;
-        least_charge = (soc * capacity).min(least_charge);
-        least_room = (capacity - soc * capacity).min(least_room);
-        least_capacity = capacity.min(least_capacity);
-    }
-    // The cells share one model and its errors, so together they know no more than the best of them.
-    let bias_information = best_information.reduce(f32::max);
-    Totals {
-        cells_read: cells_read.sum(),
-        cells_known: cells_known.sum(),
-        bias_information,
-        bias_evidence: evidence.sum() * bias_information / information.sum().max(f64::MIN_POSITIVE),
-        least_charge: least_charge.reduce(f32::min),
-        least_room: least_room.reduce(f32::min),
-        least_capacity: least_capacity.reduce(f32::min),
-        band_sum: band_sum.sum(),
-    }
+    let high = at_least(shared.discharged.soc_at(rest_v + margin_v), low);
+    Window { middle: 0.5 * (low + high), half: 0.5 * (high - low), margin_v }
 }

@@ -1,7 +1,9 @@
 //! What all cells of a string have been through together, and so is worked out once per step.
 
-use super::filter::Shared;
+use super::Measurement;
+use super::filter::is_read;
 use crate::cells::model::{hysteresis_after, settled};
+use crate::cells::soc_table::Branch;
 use crate::cells::{CellModel, HOURS_PER_MONTH, SECONDS_PER_HOUR};
 
 /// A step longer than this is a gap: the current at its end says nothing about the time before.
@@ -55,6 +57,34 @@ pub struct History {
     pub since_soc: f64,
 }
 
+/// The terms of one step that are the same for every cell.
+#[derive(Clone, Copy)]
+pub struct Shared<'a> {
+    /// The highest and the lowest that the rest voltage curve can lie, given the hysteresis.
+    pub charged: Branch<'a>,
+    pub discharged: Branch<'a>,
+    pub activation_k: f32,
+    pub series_ohm: f32,
+    pub error_v: f32,
+    pub current_a: f32,
+    pub believable_a: f32,
+    pub soc_per_a: f32,
+    pub soc_per_bias_a: f32,
+    pub self_discharge: f32,
+    pub soc_noise: f32,
+    pub scale_noise: f32,
+    pub bias_change_a: f32,
+    pub bias_variance: f32,
+    pub rc_v: f32,
+    pub drop_error_v: f32,
+    pub any_read: bool,
+    pub look: f32,
+    /// The change in the model's series drop since the last voltages, or 0 if it shows no resistance.
+    pub step_v: f32,
+    pub step_rc_v: f32,
+    pub step_soc: f32,
+}
+
 fn rated_a(model: &CellModel) -> f64 {
     model.capacity_ah() * model.parameters().chemistry.rated_c_rate()
 }
@@ -84,7 +114,8 @@ impl History {
     }
 
     /// Moves on by one step, and says what that means for every cell.
-    pub fn advance<'a>(&mut self, model: &'a CellModel, elapsed_s: f64, reading_a: f64) -> Shared<'a> {
+    pub fn advance<'a>(&mut self, model: &'a CellModel, measurement: &Measurement) -> Shared<'a> {
+        let Measurement { elapsed_s, current_a: reading_a, voltage_v, .. } = *measurement;
         let nominal = model.parameters();
         let (measured, hours) = (reading_a.abs() <= believable_a(model), elapsed_s / SECONDS_PER_HOUR);
         // A sensor with a bias does not read exactly zero: the contactor is open, or the controller blanks it.
@@ -139,11 +170,12 @@ impl History {
             soc_per_bias_a: if flowing { soc_per_a as f32 } else { 0.0 },
             self_discharge: settled(nominal.self_discharge_per_month * hours / HOURS_PER_MONTH) as f32,
             soc_noise: (unseen_variance + timing_variance + COUNTING_VARIANCE * soc_change.abs()) as f32,
-            gain_noise: (1e-4 * hours / CAPACITY_WANDER_H) as f32,
+            scale_noise: (1e-4 * hours / CAPACITY_WANDER_H) as f32,
             bias_change_a: std::mem::take(&mut self.bias_change_a) as f32,
             bias_variance: self.bias_variance as f32,
             rc_v: rc_v as f32,
             drop_error_v: (DROP_ERROR * drop_v + self.unsettled_v + unmeasured_v) as f32,
+            any_read: voltage_v.iter().any(|&volts| is_read(volts as f32)),
             look: self.look as f32,
             step_v: if stepped { (self.since_a * nominal.series_ohm) as f32 } else { 0.0 },
             step_rc_v: self.since_rc_v as f32,

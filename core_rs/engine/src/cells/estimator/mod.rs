@@ -4,19 +4,15 @@ mod filter;
 mod gauge;
 mod history;
 mod saved;
+mod sweep;
 
-use filter::Block;
+use filter::Cell;
 use history::History;
+use sweep::{Block, WIDTH, sweep};
 
 use super::CellModel;
-use super::lanes::WIDTH;
 use super::parameters::within;
 use crate::{Invalid, same_length};
-
-/// How far a cell's capacity may be from its rating before anything is known, as a standard deviation.
-const CAPACITY_ERROR: f32 = 0.06;
-/// The same for a state of charge that somebody has guessed.
-const GUESS_ERROR: f32 = 0.2;
 
 /// One reading of a string. Any value but the time may be NaN.
 #[derive(Debug, Clone, Copy)]
@@ -68,15 +64,9 @@ impl Estimator {
     /// When there are no cells, or the state of charge is not between 0 and 1.
     pub fn new(model: &CellModel, cells: usize, initial_soc: Option<f64>) -> Result<Self, Invalid> {
         within("cells", cells as f64, 1.0, 1e7)?;
-        let mut blocks = vec![Block::unknown(CAPACITY_ERROR); cells.div_ceil(WIDTH)];
-        if let Some(soc) = initial_soc {
-            within("initial_soc", soc, 0.0, 1.0)?;
-            for cell in 0..cells {
-                let (block, lane) = (&mut blocks[cell / WIDTH], cell % WIDTH);
-                block.soc.0[lane] = soc as f32;
-                block.soc_variance.0[lane] = GUESS_ERROR * GUESS_ERROR;
-            }
-        }
+        within("initial_soc", initial_soc.unwrap_or(0.0), 0.0, 1.0)?;
+        let cell = |index| Cell::new(initial_soc.filter(|_| index < cells).map(|soc| soc as f32));
+        let blocks = (0..cells).step_by(WIDTH).map(|first| Block::of(|lane| cell(first + lane))).collect();
         model.soc_table(); // so that no step has to build it
         Ok(Self {
             model: model.clone(),
@@ -117,9 +107,9 @@ impl Estimator {
         ] {
             same_length(name, length, self.cells)?;
         }
-        let shared = self.history.advance(&self.model, measurement.elapsed_s, measurement.current_a);
-        let totals = filter::step(&mut self.blocks, &shared, measurement, out);
-        if totals.cells_read > 0.0 {
+        let shared = self.history.advance(&self.model, measurement);
+        let totals = sweep(&mut self.blocks, shared, measurement, out);
+        if shared.any_read {
             self.history.looked(&self.model, totals.bias_information, totals.bias_evidence);
         }
         if totals.cells_known == 0.0 {

@@ -1,12 +1,10 @@
 //! The estimator's state as bytes, all little-endian.
 //!
 //! Format 1 is a header (`CWES`, the format and the number of cells as `u32`, the chemistry's name padded
-//! to 8 bytes, the rated capacity as `f64`), the string's `f64` values, and for each block of 16 cells its
-//! `f32` columns, in the order that they are listed here.
+//! to 8 bytes, the rated capacity as `f64`), the `f64` values of `string_values`, and for each block of
+//! 16 cells an `f32` column for each of `Cell::fields`.
 
 use super::Estimator;
-use super::filter::Block;
-use crate::cells::lanes::Lanes;
 use crate::{Invalid, require};
 
 const MAGIC: &[u8] = b"CWES";
@@ -88,24 +86,8 @@ impl Estimator {
     }
 
     fn cell_values(&mut self) -> impl Iterator<Item = &mut f32> {
-        self.blocks.iter_mut().flat_map(columns).flat_map(|lanes| &mut lanes.0)
+        self.blocks.iter_mut().flat_map(|block| block.0.as_flattened_mut())
     }
-}
-
-fn columns(block: &mut Block) -> [&mut Lanes; 11] {
-    [
-        &mut block.soc,
-        &mut block.soc_carry,
-        &mut block.gain,
-        &mut block.soc_variance,
-        &mut block.covariance,
-        &mut block.gain_variance,
-        &mut block.soc_by_bias,
-        &mut block.gain_by_bias,
-        &mut block.resistance,
-        &mut block.resistance_variance,
-        &mut block.last_v,
-    ]
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
