@@ -1,10 +1,11 @@
 """State of charge, capacity and resistance
 
-Measured cells: a model is fitted to the slow test and the first half of the dynamic test. The estimator then
-runs over the dynamic test from a guess 20 points wrong, and is judged against the cycler's count, from minute 20
-on and on the unseen second half alone. Its constants were chosen with these two runs in view. Simulated strings:
-32 cells that differ from the estimator's model, one with 85% capacity and one with twice the resistance, a current
-sensor with 0.3% gain error and a bias of 0.5% of capacity an hour; 10 seeds of 6 days.
+Measured cells: a model is fitted to the slow test and the first half of the dynamic test. The estimator
+then runs over the dynamic test from a guess 20 points wrong, and is judged against the cycler's count, from
+minute 20 on and on the unseen second half alone. Its constants were chosen with these two runs in view.
+Simulated strings: 32 cells that differ from the estimator's model, one with 85% capacity and one with twice
+the resistance, a current sensor with 0.3% gain error and a bias of 0.5% of capacity an hour; 10 seeds of 6
+days.
 """
 
 from collections.abc import Iterator
@@ -78,7 +79,7 @@ def measured_figures() -> Iterator[Figure]:
         for start in (half // 2, half):
             for wrong_by in (0.2, -0.2):
                 rest = test.iloc[start:]
-                title = f"Measured {name}, joined at {rest.true_soc.iloc[0]:.0%}, guess {100 * wrong_by:+.0f} points"
+                title = f"Measured {name}, joined at {rest.true_soc.iloc[0]:.0%}, guess {wrong_by:+.0%}"
                 yield score(model, rest, wrong_by).figure(title)
 
 

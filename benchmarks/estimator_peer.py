@@ -1,11 +1,12 @@
-"""The estimator's arithmetic in NumPy, for a whole site at once: the peer that the Rust core is timed against.
+"""The estimator's arithmetic in NumPy, for a whole site at once: the core's peer.
 
-It follows `core_rs/engine/src/cells/estimator` term by term and in the same precision. Cell arrays are strings
-by cells; string arrays are strings by 1. A test holds the two to the same results.
+It follows `core_rs/engine/src/cells/estimator` term by term and in the same precision. Cell arrays are
+strings by cells; string arrays are strings by 1. A test holds the two to the same results.
 """
 
 import json
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,13 @@ class History:
             since *= ~read
 
 
+@cache
+def soc_table(model: CellModel) -> tuple[float, float, Array]:
+    volts = np.linspace(model.rest_v(-0.02, -1), model.rest_v(1.02, 1), VOLTAGES)
+    table = [model.soc_at(rest_v, state) for state in np.linspace(-1, 1, STATES) for rest_v in volts]
+    return float(volts[0]), float(1 / (volts[1] - volts[0])), np.clip(table, -0.02, 1.02).astype(F32)
+
+
 class NumpyEstimator:
     def __init__(self, model: CellModel, strings: int, cells: int) -> None:
         parameters = json.loads(model.to_json())
@@ -122,10 +130,7 @@ class NumpyEstimator:
             parameters["activation_k"],
             parameters["self_discharge_per_month"],
         )
-        volts = np.linspace(model.rest_v(-0.02, -1), model.rest_v(1.02, 1), VOLTAGES)
-        self.lowest_v, self.steps_per_v = float(volts[0]), float(1 / (volts[1] - volts[0]))
-        table = [model.soc_at(rest_v, state) for state in np.linspace(-1, 1, STATES) for rest_v in volts]
-        self.table = np.clip(table, -0.02, 1.02).astype(F32)
+        self.lowest_v, self.steps_per_v, self.table = soc_table(model)
 
         self.soc, self.carry, self.scale, self.variance, self.covariance = np.zeros((5, strings, cells), F32)
         self.soc_by_bias, self.scale_by_bias, self.last_v = np.zeros((3, strings, cells), F32)

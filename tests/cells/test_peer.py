@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.core_step import race
 from benchmarks.estimator_peer import NumpyEstimator
 from core_rs.cells import Estimator, SimulatedCells
 from plant.cell_models import load_model
@@ -32,3 +33,8 @@ def test_the_numpy_estimator_matches_through_cycles_gaps_and_lost_readings(chemi
         peer_out, peer_totals = peer.step(dt_s, current_a, volts, celsius, balance_a)
         np.testing.assert_allclose(peer_out, out.swapaxes(0, 1), rtol=0.002, atol=0.05)
         np.testing.assert_allclose(peer_totals.T, totals, rtol=0.002, atol=0.05)
+
+
+def test_the_whole_step_matches_in_the_benchmarks_scenario():
+    """`race` raises unless the alarm levels, the estimates and the surpluses agree."""
+    assert np.shape(race(strings=3, cells=40, scans=8)) == (3, 3)
