@@ -74,7 +74,7 @@ def _lines(content: bytes, encoding: str, source: str) -> Iterator[str]:
         for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_BYTES), ""), 1):
             if len(line) >= MAX_LINE_BYTES:
                 raise InputError(
-                    f"{source}: line {number} is longer than {MAX_LINE_BYTES >> 20} MiB. Check that it is a log."
+                    f"{source}: line {number} is over {MAX_LINE_BYTES >> 20} MiB long. Is it a log?"
                 )
             yield line.replace("\0", "")
     except (LookupError, UnicodeError):
@@ -96,12 +96,12 @@ def _find_separator(head: list[str]) -> str:
     lines = lines[:: len(lines) // 60 + 1]
 
     def yield_of(separator: str) -> int:
-        rows = (_fields(line, separator) for line in lines)
+        rows = (row for line in lines if len(row := _fields(line, separator)) > 1)
         return sum(len(text) + 1 for row in rows for text in map(str.strip, row) if is_value(text))
 
     yields = {separator: yield_of(separator) for separator in _SEPARATORS.values()}
     yields[" "] //= 2  # spaces also stand beside other separators
-    return max(yields, key=yields.__getitem__)
+    return max(yields, key=yields.__getitem__) if any(yields.values()) else ","
 
 
 def _fields(line: str, separator: str) -> list[str]:

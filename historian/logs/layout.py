@@ -187,7 +187,7 @@ class _Sieve:
     def decisions(self) -> list[str]:
         notes = (
             ("Skipped {} of remarks, repeated headers or totals", self._skipped),
-            ("Took the missing fields at the end of {} as no reading", self._short),
+            ("Took fields missing at the end of {} as no reading", self._short),
         )
         return [f"{what.format(counted(len(at), 'line'))}, first line {min(at)}." for what, at in notes if at]
 

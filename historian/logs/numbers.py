@@ -1,4 +1,4 @@
-"""Numbers as they are written: either decimal mark, grouped thousands, a unit behind, words for no reading."""
+"""Numbers as written: either decimal mark, grouped thousands, a unit behind, words for no reading."""
 
 import re
 from collections.abc import Iterable

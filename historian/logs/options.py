@@ -1,4 +1,4 @@
-"""What a user can say about a log. Each field is the command-line option of the same name; None is "find out"."""
+"""What a user can say about a log. Each field is the flag of the same name; None is "find out"."""
 
 from dataclasses import dataclass
 from typing import Literal

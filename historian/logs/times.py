@@ -38,7 +38,7 @@ _RESPELLINGS = (
     (r"([t_ ]\d\d?)[-.](\d\d)[-.](\d\d)$", r"\1:\2:\3"),
 )
 _LOOKS_TIMELY = re.compile(
-    rf"(?i)[='\"]*(?:{_DATE}(?:[t_, -]+(?:at )?[0-9].*)?|{_CLOCK}|[0-9]{{8}}[t_ ][0-9:]{{6}}.*)\"?"
+    rf"(?i)[='\"]*(?:{_DATE}(?:[t_, -]+(?:at )?[0-9][\w:., +-]*)?|{_CLOCK}|[0-9]{{8}}[t_ ][\w:.+-]{{6,}})\"?"
 )
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTHS = {name: number for number, name in enumerate(_MONTH_NAMES.split(), 1)}
