@@ -25,6 +25,8 @@ class LevelAlarm:
 
 @final
 class Watched:
+    """When every cell is good, the voltage columns are the very array that was given."""
+
     @property
     def shown_v(self) -> NDArray[np.float64]:
         """NaN where there is no reading."""
@@ -37,11 +39,8 @@ class Watched:
     def min_v(self) -> float: ...
     @property
     def max_v(self) -> float: ...
-    @property
-    def min_cell(self) -> int:
-        """From 1, or 0 when no cell has a reading."""
-    @property
-    def max_cell(self) -> int: ...
+    def cell_at(self, volts: float) -> int:
+        """The first cell, from 1, that shows this voltage; or 0."""
     @property
     def sum_v(self) -> float: ...
     @property

@@ -38,6 +38,10 @@ class Stopwatch:
         return elapsed_s
 
 
+def _has_good_cells(watched: Watched | None) -> bool:
+    return watched is not None and watched.adds_up and not math.isnan(watched.min_v)
+
+
 class Supervisor:
     def __init__(
         self, config: StringConfig, site: Site, clock: Clock, book: AlarmBook, bus: Callable[[], Bus]
@@ -140,8 +144,7 @@ class Supervisor:
             self.temperatures = Temperatures.from_sensors(reading.temperatures_c, self.config.cells)
             self._alarms.check_temperatures(self._temperatures_age.lap(), self.temperatures)
         # A string voltage that no cell bears out is a sensor fault, or a controller that is starting.
-        borne_out = self.watched is not None and self.watched.adds_up and self.watched.min_cell > 0
-        borne_out &= self.config.is_in_series
+        borne_out = self.config.is_in_series and _has_good_cells(self.watched)
         self._alarms.check_summary(elapsed_s, reading, reading.voltage_v if borne_out else math.nan)
         self._alarms.check_sensors(elapsed_s, self._sensor_fault())
         return cells_elapsed_s
@@ -180,7 +183,7 @@ class Supervisor:
             self.derating.stop(LimitTerm.SWITCHING)
         elif watched is None or self.blind:
             self.derating.stop(LimitTerm.NO_DATA)
-        elif watched.adds_up and watched.min_cell:  # otherwise the limits stand until the fault is declared
+        elif _has_good_cells(watched):  # otherwise the limits stand until the fault is declared
             now = Operation(
                 self.reading.current_a,
                 watched.min_v,

@@ -58,11 +58,12 @@ class StringAlarms:
         active = self._book.is_active(self._name, Kind.IMBALANCE)
         condition = None
         if spread_v >= limit_v * (0.8 if active else 1.0):
+            lowest, highest = watched.cell_at(watched.min_v), watched.cell_at(watched.max_v)
             message = (
-                f"{self._name} imbalance: cell {watched.max_cell} is {spread_v * 1000:.0f} mV above cell "
-                f"{watched.min_cell}, limit {limit_v * 1000:.0f} mV"
+                f"{self._name} imbalance: cell {highest} is {spread_v * 1000:.0f} mV above cell "
+                f"{lowest}, limit {limit_v * 1000:.0f} mV"
             )
-            condition = Condition(message, value=spread_v, limit=limit_v, cell=watched.min_cell)
+            condition = Condition(message, value=spread_v, limit=limit_v, cell=lowest)
         self._delay(Kind.IMBALANCE, elapsed_s, self._limits.imbalance_delay_s, condition)
 
     def check_sensors(self, elapsed_s: float, fault: str | None) -> None:

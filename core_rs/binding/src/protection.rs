@@ -1,7 +1,7 @@
 //! `core_rs.protection`
 
 use cellward_core::protection as core;
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::value_error;
@@ -46,23 +46,34 @@ struct Watched {
     quality: Py<PyArray1<u8>>,
     min_v: f64,
     max_v: f64,
-    min_cell: usize,
-    max_cell: usize,
     sum_v: f64,
     adds_up: bool,
     changed: bool,
 }
 
+#[pymethods]
+impl Watched {
+    fn cell_at(&self, py: Python<'_>, volts: f64) -> PyResult<usize> {
+        let shown_v = self.shown_v.bind(py).readonly();
+        Ok(shown_v.as_slice()?.iter().position(|v| volts.eq(v)).map_or(0, |index| index + 1))
+    }
+}
+
 #[pyclass(module = "core_rs.protection")]
-struct CellWatch(core::CellWatch);
+struct CellWatch {
+    watch: core::CellWatch,
+    all_good: Py<PyArray1<u8>>,
+}
 
 #[pymethods]
 impl CellWatch {
     #[new]
-    fn new(levels: &Levels, cells: usize, floor_v: f64) -> Self {
-        Self(core::CellWatch::new(levels.0, cells, floor_v))
+    fn new(py: Python<'_>, levels: &Levels, cells: usize, floor_v: f64) -> Self {
+        let all_good = PyArray1::from_vec(py, vec![core::GOOD; cells]).unbind();
+        Self { watch: core::CellWatch::new(levels.0, cells, floor_v), all_good }
     }
 
+    /// Keeps the GIL: the step is shorter than handing it over.
     fn step(
         &mut self,
         py: Python<'_>,
@@ -70,48 +81,40 @@ impl CellWatch {
         read_v: PyReadonlyArray1<'_, f64>,
         string_v: f64,
     ) -> PyResult<Watched> {
-        let read_v = read_v.as_slice()?;
-        let (mut shown_v, mut trusted_v) = (vec![0.0; read_v.len()], vec![0.0; read_v.len()]);
-        let mut quality = vec![0; read_v.len()];
-        let mut out =
-            core::Watched { shown_v: &mut shown_v, trusted_v: &mut trusted_v, quality: &mut quality };
-        let verdict = self.0.step(elapsed_s, read_v, string_v, &mut out).map_err(value_error)?;
-        let core::Extremes { min_v, max_v, sum_v } = verdict.extremes;
-        let cell_at = |volts: f64| shown_v.iter().position(|v| volts.eq(v)).map_or(0, |index| index + 1);
-        Ok(Watched {
-            min_cell: cell_at(min_v),
-            max_cell: cell_at(max_v),
-            shown_v: PyArray1::from_vec(py, shown_v).unbind(),
-            trusted_v: PyArray1::from_vec(py, trusted_v).unbind(),
-            quality: PyArray1::from_vec(py, quality).unbind(),
-            min_v,
-            max_v,
-            sum_v,
-            adds_up: verdict.adds_up,
-            changed: verdict.changed,
-        })
+        let verdict = self.watch.step(elapsed_s, read_v.as_slice()?, string_v).map_err(value_error)?;
+        let (shown_v, trusted_v, quality) = match verdict.doubts {
+            None => ((*read_v).clone().unbind(), (*read_v).clone().unbind(), self.all_good.clone_ref(py)),
+            Some(doubts) => (
+                PyArray1::from_slice(py, &doubts.shown_v).unbind(),
+                PyArray1::from_slice(py, &doubts.trusted_v).unbind(),
+                PyArray1::from_slice(py, &doubts.quality).unbind(),
+            ),
+        };
+        let core::Verdict { extremes: core::Extremes { min_v, max_v, sum_v }, adds_up, changed, .. } =
+            verdict;
+        Ok(Watched { shown_v, trusted_v, quality, min_v, max_v, sum_v, adds_up, changed })
     }
 
     fn set_levels(&mut self, levels: &Levels) {
-        self.0.alarms.levels = levels.0;
+        self.watch.alarms.levels = levels.0;
     }
 
     fn expect_start_up(&mut self) {
-        self.0.expect_start_up();
+        self.watch.expect_start_up();
     }
 
     fn resume(&mut self, level: PyReadonlyArray1<'_, i8>, fault: PyReadonlyArray1<'_, u8>) -> PyResult<()> {
-        self.0.resume(level.as_slice()?, fault.as_slice()?).map_err(value_error)
+        self.watch.resume(level.as_slice()?, fault.as_slice()?).map_err(value_error)
     }
 
     #[getter]
     fn level<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i8>> {
-        PyArray1::from_slice(py, self.0.alarms.level())
+        PyArray1::from_slice(py, self.watch.alarms.level())
     }
 
     #[getter]
     fn fault<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<u8>> {
-        PyArray1::from_slice(py, self.0.sensors.fault())
+        PyArray1::from_slice(py, self.watch.sensors.fault())
     }
 }
 

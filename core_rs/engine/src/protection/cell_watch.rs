@@ -19,27 +19,42 @@ pub struct Extremes {
     pub sum_v: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Verdict {
+#[derive(Debug)]
+pub struct Verdict<'a> {
+    /// `None` when every cell is good, so that the reading stands as it is.
+    pub doubts: Option<&'a Doubts>,
     pub extremes: Extremes,
     pub adds_up: bool,
     /// An alarm level or a declared sensor fault changed.
     pub changed: bool,
 }
 
-/// The columns that a step fills.
-pub struct Watched<'a> {
+/// The columns of a reading that is not good throughout.
+#[derive(Debug, Clone)]
+pub struct Doubts {
     /// What to show: NaN where there is no reading.
-    pub shown_v: &'a mut [f64],
+    pub shown_v: Vec<f64>,
     /// What to act on: NaN unless the quality is good.
-    pub trusted_v: &'a mut [f64],
-    pub quality: &'a mut [u8],
+    pub trusted_v: Vec<f64>,
+    pub quality: Vec<u8>,
+}
+
+impl Doubts {
+    fn fill(&mut self, read_v: &[f64], quality: Option<&[u8]>) {
+        for (cell, &volts) in read_v.iter().enumerate() {
+            let code = quality.map_or(GOOD, |quality| quality[cell]);
+            self.quality[cell] = code;
+            self.shown_v[cell] = if code == NO_READING { f64::NAN } else { volts };
+            self.trusted_v[cell] = if code == GOOD { volts } else { f64::NAN };
+        }
+    }
 }
 
 #[derive(Debug, Clone)]
 pub struct CellWatch {
     pub alarms: LevelAlarms,
     pub sensors: Sensors,
+    doubts: Doubts,
     start_up_left_s: f64,
 }
 
@@ -48,6 +63,11 @@ impl CellWatch {
         Self {
             alarms: LevelAlarms::new(levels, cells),
             sensors: Sensors::new(cells, floor_v),
+            doubts: Doubts {
+                shown_v: vec![0.0; cells],
+                trusted_v: vec![0.0; cells],
+                quality: vec![GOOD; cells],
+            },
             start_up_left_s: START_UP_S,
         }
     }
@@ -69,53 +89,37 @@ impl CellWatch {
     /// `string_v` is NaN when there is nothing to check the sum against.
     ///
     /// # Errors
-    /// When a column does not have one element per cell.
-    pub fn step(
-        &mut self,
-        elapsed_s: f64,
-        read_v: &[f64],
-        string_v: f64,
-        out: &mut Watched<'_>,
-    ) -> Result<Verdict, Invalid> {
-        for length in [read_v.len(), out.shown_v.len(), out.trusted_v.len(), out.quality.len()] {
-            same_length("a voltage column", length, self.alarms.level().len())?;
-        }
+    /// When there is not one voltage per cell.
+    pub fn step(&mut self, elapsed_s: f64, read_v: &[f64], string_v: f64) -> Result<Verdict<'_>, Invalid> {
+        same_length("read_v", read_v.len(), self.alarms.level().len())?;
         let as_read = extremes(read_v);
-        let mut changed = self.sensors.step(elapsed_s, read_v, as_read.max_v - as_read.min_v, out.quality);
-        out.shown_v.copy_from_slice(read_v);
-        out.trusted_v.copy_from_slice(read_v);
-        let worst = out.quality.iter().fold(GOOD, |worst, &code| worst.max(code));
-        let trusted = if worst == GOOD { as_read } else { blank_the_doubtful(out) };
+        let mut changed = self.sensors.step(elapsed_s, read_v, as_read);
+        let quality = self.sensors.doubts();
+        let complete = quality.is_none_or(|quality| !quality.contains(&NO_READING));
+        let adds_up = !(complete && (as_read.sum_v - string_v).abs() > SUM_TOLERANCE * string_v.abs());
 
-        let off = (as_read.sum_v - string_v).abs() > SUM_TOLERANCE * string_v.abs();
-        let adds_up = worst == NO_READING || !off;
-        if adds_up && worst != NO_READING {
+        let doubtful = quality.is_some() || !adds_up;
+        if doubtful {
+            self.doubts.fill(read_v, quality);
+        }
+        let trusted_v = if doubtful { &self.doubts.trusted_v } else { read_v };
+        let trusted = if doubtful { extremes(trusted_v) } else { as_read };
+
+        if complete && adds_up {
             self.start_up_left_s = 0.0;
         }
         // Past start-up the cells stay protected: it may be the string's sensor that is wrong.
-        if adds_up || self.start_up_left_s <= 0.0 {
-            changed |= self.alarms.step(elapsed_s, out.trusted_v);
-        } else {
-            self.start_up_left_s -= elapsed_s.min(START_UP_S / 3.0);
+        if !adds_up && self.start_up_left_s > 0.0 {
+            self.start_up_left_s -= elapsed_s.min(START_UP_S / 3.0); // an outage before this does not count
+        } else if !self.alarms.at_rest(trusted.min_v, trusted.max_v) {
+            changed |= self.alarms.step(elapsed_s, trusted_v);
         }
         if !adds_up {
-            out.quality.fill(SUSPECT);
-            out.trusted_v.fill(f64::NAN);
+            self.doubts.quality.fill(SUSPECT);
+            self.doubts.trusted_v.fill(f64::NAN);
         }
-        Ok(Verdict { extremes: trusted, adds_up, changed })
+        Ok(Verdict { doubts: doubtful.then_some(&self.doubts), extremes: trusted, adds_up, changed })
     }
-}
-
-fn blank_the_doubtful(out: &mut Watched<'_>) -> Extremes {
-    for (cell, &code) in out.quality.iter().enumerate() {
-        if code != GOOD {
-            out.trusted_v[cell] = f64::NAN;
-        }
-        if code == NO_READING {
-            out.shown_v[cell] = f64::NAN;
-        }
-    }
-    extremes(out.trusted_v)
 }
 
 /// NaN is passed over by the extremes, and spoils the sum.

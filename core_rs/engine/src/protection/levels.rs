@@ -1,7 +1,5 @@
 //! Four-level alarms with on-delay and deadband, over a column of values.
 
-use multiversion::multiversion;
-
 use crate::{Invalid, require, same_length};
 
 /// A warning and a trip level each way. An alarm's level is -2, -1, 0, 1 or 2, in the same order.
@@ -81,12 +79,14 @@ impl LevelAlarms {
         Ok(())
     }
 
+    /// Whether a step with values from `lowest` to `highest` would change nothing.
+    pub fn at_rest(&self, lowest: f64, highest: f64) -> bool {
+        let [_, low, high, _] = self.levels.thresholds;
+        self.quiet && low < lowest && highest < high
+    }
+
     /// Whether any level changed. NaN neither raises nor clears: its alarm and its delay stand still.
     pub fn step(&mut self, elapsed_s: f64, values: &[f64]) -> bool {
-        let [_, low, high, _] = self.levels.thresholds;
-        if self.quiet && !any_outside(values, low, high) {
-            return false;
-        }
         let mut changed = false;
         for (index, &value) in values.iter().enumerate().take(self.level.len()) {
             if !value.is_nan() {
@@ -112,11 +112,6 @@ impl LevelAlarms {
         self.level[index] = if trip { reached } else { reached.signum() * i8::from(warning) };
         self.level[index] != held
     }
-}
-
-#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
-fn any_outside(values: &[f64], low: f64, high: f64) -> bool {
-    values.iter().fold(false, |any, &value| any | (value <= low) | (value >= high))
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Tells a faulty measurement from a faulty cell.
 
-use multiversion::multiversion;
+use super::Extremes;
 
 /// The codes of `plant.Quality` that a reading alone can show.
 pub const GOOD: u8 = 0;
@@ -20,6 +20,7 @@ pub struct Sensors {
     previous_v: Vec<f64>,
     /// The wire between this cell and the next is loose.
     loose: Vec<bool>,
+    quality: Vec<u8>,
     fault: Vec<u8>,
     disagreed_s: Vec<f64>,
     quiet: bool,
@@ -32,6 +33,7 @@ impl Sensors {
             floor_v,
             previous_v: vec![f64::NAN; cells],
             loose: vec![false; cells],
+            quality: vec![GOOD; cells],
             fault: vec![GOOD; cells],
             disagreed_s: vec![f64::NAN; cells],
             quiet: true,
@@ -48,14 +50,26 @@ impl Sensors {
         self.quiet = false;
     }
 
-    /// Fills `quality`, and says whether any declared fault changed. `spread_v` is highest minus lowest.
-    pub(super) fn step(&mut self, elapsed_s: f64, read_v: &[f64], spread_v: f64, quality: &mut [u8]) -> bool {
-        let all_read = grade(read_v, self.floor_v, quality);
+    /// Each cell's quality in the last step, or `None` when all were good.
+    pub fn doubts(&self) -> Option<&[u8]> {
+        (!self.quiet && self.quality.iter().any(|&code| code != GOOD)).then_some(&self.quality)
+    }
+
+    /// Whether any declared fault changed. A healthy string is recognised from its extremes alone.
+    pub(super) fn step(&mut self, elapsed_s: f64, read_v: &[f64], as_read: Extremes) -> bool {
+        let plausible = self.floor_v..=CEILING_V;
+        let healthy = as_read.sum_v.is_finite()
+            && plausible.contains(&as_read.min_v)
+            && plausible.contains(&as_read.max_v)
+            && as_read.max_v - as_read.min_v < WIRE_GAP_V;
         let mut changed = false;
-        if !(self.quiet && all_read && spread_v < WIRE_GAP_V) {
-            self.find_loose_wires(read_v, quality);
-            changed = self.declare_faults(elapsed_s, quality);
-            self.quiet = quality.iter().chain(&self.fault).all(|&code| code == GOOD);
+        if !(self.quiet && healthy) {
+            for (code, volts) in self.quality.iter_mut().zip(read_v) {
+                *code = if plausible.contains(volts) { GOOD } else { NO_READING };
+            }
+            self.find_loose_wires(read_v);
+            changed = self.declare_faults(elapsed_s);
+            self.quiet = self.quality.iter().chain(&self.fault).all(|&code| code == GOOD);
         }
         self.previous_v.copy_from_slice(read_v);
         changed
@@ -63,7 +77,8 @@ impl Sensors {
 
     /// One cell high and its neighbour equally low. It must have come at a stroke: cells that drift
     /// apart are real, and their alarms must not be explained away.
-    fn find_loose_wires(&mut self, read_v: &[f64], quality: &mut [u8]) {
+    fn find_loose_wires(&mut self, read_v: &[f64]) {
+        let quality = &mut self.quality;
         let read = read_v.iter().zip(&*quality).filter(|(_, code)| **code == GOOD);
         let (sum_v, count) = read.fold((0.0, 0.0), |(sum, count), (v, _)| (sum + v, count + 1.0));
         for lower in 0..read_v.len().saturating_sub(1) {
@@ -82,9 +97,9 @@ impl Sensors {
         }
     }
 
-    fn declare_faults(&mut self, elapsed_s: f64, quality: &[u8]) -> bool {
+    fn declare_faults(&mut self, elapsed_s: f64) -> bool {
         let mut changed = false;
-        for ((fault, timer), &code) in self.fault.iter_mut().zip(&mut self.disagreed_s).zip(quality) {
+        for ((fault, timer), &code) in self.fault.iter_mut().zip(&mut self.disagreed_s).zip(&self.quality) {
             *timer = match (code == *fault, timer.is_nan()) {
                 (true, _) => f64::NAN,
                 (false, true) => 0.0,
@@ -96,15 +111,4 @@ impl Sensors {
         }
         changed
     }
-}
-
-/// Whether every reading could be a cell's voltage.
-#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
-fn grade(read_v: &[f64], floor_v: f64, quality: &mut [u8]) -> bool {
-    let mut worst = GOOD;
-    for (code, &volts) in quality.iter_mut().zip(read_v) {
-        *code = if (volts >= floor_v) & (volts <= CEILING_V) { GOOD } else { NO_READING };
-        worst |= *code;
-    }
-    worst == GOOD
 }
