@@ -65,22 +65,35 @@ _PARAMETERS = [
 ]
 
 
-def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer a flag for each field of `LogOptions`, in place of the command's parameter `options`."""
+Command = Callable[..., None]
 
-    @functools.wraps(command)
-    def gathered(**arguments: Any) -> None:
-        from historian.logs import LogOptions
 
-        given = {parameter.name: arguments.pop(parameter.name) for parameter in _PARAMETERS}
-        for name in ("no_reading", "where"):
-            given[name] = tuple(given[name] or ())
-        command(options=LogOptions(**given), **arguments)
+def with_log_options_but(*left_out: str) -> Callable[[Command], Command]:
+    """Shows Typer a flag for each other field of `LogOptions`, in place of the parameter `options`."""
+    flags = [parameter for parameter in _PARAMETERS if parameter.name not in left_out]
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    gathered.__signature__ = inspect.Signature([*own, *_PARAMETERS])  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *_PARAMETERS]}
-    return gathered
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**arguments: Any) -> None:
+            from historian.logs import LogOptions
+
+            given = {flag.name: arguments.pop(flag.name) for flag in flags}
+            for name in ("no_reading", "where"):
+                given[name] = tuple(given.get(name) or ())
+            command(options=LogOptions(**given), **arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+        gathered.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+        gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *flags]}
+        return gathered
+
+    return decorate
+
+
+with_log_options = with_log_options_but()
+with_duty_options = with_log_options_but(
+    *_PANELS["The log's columns"].keys() - {"current_positive", "current_column"}, "start", "repeated"
+)
 
 
 def read_and_tell(log: Path, options: "LogOptions") -> "PackLog":

@@ -7,6 +7,8 @@ pack's time, current, cells and temperatures among them, and says what it decide
 from historian.logs.column import Column
 from historian.logs.options import LogOptions, TableOptions
 from historian.logs.pack import PackLog, read_log
+from historian.logs.quantities import Quantities
+from historian.logs.rows import select
 from historian.logs.table import Table, read_table
 from historian.logs.timeline import Timeline, find_timeline
 
@@ -14,10 +16,12 @@ __all__ = [
     "Column",
     "LogOptions",
     "PackLog",
+    "Quantities",
     "Table",
     "TableOptions",
     "Timeline",
     "find_timeline",
     "read_log",
     "read_table",
+    "select",
 ]

@@ -34,15 +34,15 @@ class Timeline:
     decision: str
 
 
-def find_timeline(table: Table) -> Timeline:
-    """Raises `InputError` if no column holds a time, or one cannot be read."""
+def find_timeline(table: Table, may_restart: bool = False) -> Timeline:
+    """Raises `InputError` if no time can be read, or an elapsed one starts again and may not."""
     candidates = _candidates(table)
     dates = [column for column in candidates if _holds_dates(column)]
     counters = [column for column in candidates if not any(column is date for date in dates)]
     if dates:
         timeline = _refined(_from_dates(table, dates, counters), counters)
     elif counters:
-        timeline = _from_elapsed(table, counters)
+        timeline = _from_elapsed(table, counters, may_restart)
     else:
         raise table.error(f"has no column of times among {table.listing()}. Name it with --time-column.")
     if np.isnan(timeline.time_s).all():
@@ -189,14 +189,14 @@ def _refined(wall: Timeline, counters: list[Column]) -> Timeline:
     return wall
 
 
-def _from_elapsed(table: Table, counters: list[Column]) -> Timeline:
+def _from_elapsed(table: Table, counters: list[Column], may_restart: bool) -> Timeline:
     column = counters[0]
     elapsed_s = _elapsed_s(column)
     known = np.flatnonzero(~np.isnan(elapsed_s))
     if column.kind == "time" and len(known) and elapsed_s[known].max() < DAY_S:
         elapsed_s[known[1:]] += DAY_S * np.cumsum(np.diff(elapsed_s[known]) < -DAY_S / 2)  # midnight
     steps_s = np.diff(elapsed_s[known])
-    if (steps_s > 0).sum() > (steps_s < 0).sum():
+    if not may_restart and (steps_s > 0).sum() > (steps_s < 0).sum():
         restarts = known[1:][steps_s < -20 * np.median(steps_s[steps_s > 0])]
         if len(restarts):
             others = f" of {listed([other.heading.text for other in counters[1:]])}" if counters[1:] else ""
