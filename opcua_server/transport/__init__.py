@@ -1,0 +1,1 @@
+"""From the socket to a service and back: channels, requests and their binary encoding."""
