@@ -63,5 +63,5 @@ def _key(place: Place, member: str) -> str:
 
 def _holding(member: Declaration, is_forward: bool, other: Key) -> list[Reference]:
     is_condition = isinstance(member.behind, ConditionPart) and not member.behind.path
-    kinds = (member.reference, Id.HasCondition) if is_condition else (member.reference,)
+    kinds = {member.reference, Id.HasCondition} if is_condition else {member.reference}
     return [Reference(kind, is_forward, other) for kind in kinds]

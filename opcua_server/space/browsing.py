@@ -92,6 +92,9 @@ class Browsing:
             return subtypes(Id.References)
         if key_of(kind) not in subtypes(Id.References):
             raise Fault(Status.BadReferenceTypeIdInvalid)
+        if key_of(kind) == Id.HierarchicalReferences and with_subtypes:
+            # Each notifier is also a component, and a tag import that met it twice would list all of it twice.
+            return subtypes(Id.HierarchicalReferences) - {Id.HasNotifier}
         return subtypes(key_of(kind)) if with_subtypes else {key_of(kind)}
 
     def _follow(self, node: Node, kinds: Collection[Key], direction: int) -> list[tuple[Reference, Node]]:

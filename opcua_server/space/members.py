@@ -206,19 +206,26 @@ def _methods(descriptions: Mapping[Any, str], parent: str = "") -> Members:
 
 
 def conditions_of(scope: Scope, graph: Graph) -> Members:
+    """A cell's are kept out of the hierarchy, where a tag import would find ten alarm fields for each signal."""
+    held_by = Id.HasCondition if scope is Scope.CELL else Id.HasComponent
     members: Members = {}
     for kind, diagnosis in DIAGNOSES.items():
         if diagnosis.scope == scope.name.lower():
-            members |= _condition(kind, graph)
+            members |= _condition(kind, graph, held_by)
     return members
 
 
-def _condition(kind: Kind, graph: Graph) -> Members:
+def _condition(kind: Kind, graph: Graph, held_by: int) -> Members:
     """Of all that the standard declares for the alarm's type, what its events carry and its methods."""
     name, known = condition_name(kind), condition_fields(kind)
     members = {
         name: Declaration(
-            name, Class.Object, DIAGNOSES[kind].title, condition_type(kind), behind=ConditionPart(kind)
+            name,
+            Class.Object,
+            DIAGNOSES[kind].title,
+            condition_type(kind),
+            reference=held_by,
+            behind=ConditionPart(kind),
         )
     }
     wanted = {*known, *(path.rpartition("/")[0] for path in known), *CONDITION_METHODS}
