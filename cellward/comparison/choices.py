@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from cellward.comparison.duties import Duty, frequency_response, solar
+from cellward.comparison.duty_file import read_duty
 from cellward.comparison.study import IDEAL
 from cellward.comparison.table import Candidate
+from historian.logs import LogOptions
 from plant.balancing import StringBalancer, method_names, policies_of
 from plant.config import StringConfig, load_site
 from plant.config.table import validate
@@ -31,14 +33,12 @@ def choose_string(site: Path | None, name: str | None, given: Mapping[str, Any])
     return strings[name or next(iter(strings))]
 
 
-def choose_duty(name: str, string: StringConfig, *, charge_positive: bool) -> Duty:
+def choose_duty(name: str, string: StringConfig, options: LogOptions) -> Duty:
     if name in _BUILT_IN_DUTIES:
         return _BUILT_IN_DUTIES[name](string.capacity_ah)
     if not Path(name).exists():
         raise InputError(f"--duty {name}: no such file. Give a CSV file, or {' or '.join(_BUILT_IN_DUTIES)}.")
-    from cellward.comparison.duty_file import read_duty
-
-    return read_duty(Path(name), string, charge_positive=charge_positive)
+    return read_duty(Path(name), string, options)
 
 
 def choose_candidates(

@@ -16,6 +16,7 @@ from plant.columns import Floats
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
@@ -89,12 +90,18 @@ def _days(outcomes: Sequence[Outcome], lines: Sequence[dict[str, str]], days: fl
             "opacity": [1 if math.isfinite(each) else 0.3 for each in taken],
         },
         orientation="h",
+        textposition="outside",
         hoverinfo="skip",
     )
-    layout = {"height": 90 + 28 * len(taken), "xaxis_title": "Days", "yaxis_autorange": "reversed"}
+    layout = {
+        "height": 90 + 28 * len(taken),
+        "xaxis_title": "Days",
+        "xaxis_range": [0, 1.15 * days],
+        "yaxis_autorange": "reversed",
+    }
     return go.Figure(bars, layout=layout)
 
 
 def _embedded(figure: Any) -> str:
     figure.update_layout(template="plotly_white", margin={"l": 60, "r": 10, "t": 20, "b": 50})
-    return str(figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
+    return str(figure.to_html(full_html=False, include_plotlyjs=False, config=_TOOLBAR))

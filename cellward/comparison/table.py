@@ -71,9 +71,9 @@ class Outcome:
             self.candidate.policy,
             f"{row['current_a']:g}",
             f"{taken:.1f}" if math.isfinite(taken) else f"over {days:g}",
-            f"{row['end_usable_ah']:.4g}",
+            f"{row['end_usable_ah']:#.4g}".rstrip("."),
             f"{row['end_usable_pct']:.1f}",
-            f"{row['energy_lost_kwh']:.3g}",
+            f"{row['energy_lost_kwh']:#.3g}".rstrip("."),
         ]
 
 
@@ -120,8 +120,7 @@ def findings(outcomes: Sequence[Outcome], scenario: Scenario) -> list[str]:
     """The answer, in sentences."""
     real = [outcome for outcome in outcomes if outcome.candidate.policy != IDEAL] or outcomes
     if scenario.soc_spread == 0:
-        thriftiest = min(real, key=lambda outcome: outcome.lost_kwh[-1])
-        return [f"The string starts balanced. {_loss(thriftiest)}"]
+        return ["The string starts balanced.", _thriftiest(real, "Least energy lost")]
     start = f"Imbalance costs {100 - real[0].usable_pct[0]:.1f}% of the capacity at the start."
     done = [outcome for outcome in real if math.isfinite(outcome.days_to_balance)]
     if not done:
@@ -131,12 +130,13 @@ def findings(outcomes: Sequence[Outcome], scenario: Scenario) -> list[str]:
     return [
         start,
         f"Soonest balanced: {fastest.candidate.label}, in {fastest.days_to_balance:.1f} days.",
-        f"Of those that balance: {_loss(min(done, key=lambda outcome: outcome.lost_kwh[-1]))}",
+        _thriftiest(done, "Least energy lost, of those that balance"),
     ]
 
 
-def _loss(outcome: Outcome) -> str:
-    return f"{outcome.candidate.label} loses the least energy, {outcome.lost_kwh[-1]:.3g} kWh."
+def _thriftiest(outcomes: Sequence[Outcome], title: str) -> str:
+    best = min(outcomes, key=lambda outcome: outcome.lost_kwh[-1])
+    return f"{title}: {best.candidate.label}, {best.lost_kwh[-1]:.3g} kWh."
 
 
 def describe(string: StringConfig, scenarios: Sequence[Scenario]) -> list[str]:
