@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellward.log_options import with_log_options
+from cellward.log_options import with_duty_options
 from cellward.options import positive
 from plant.errors import InputError
 
@@ -18,7 +18,7 @@ app = typer.Typer()
 
 
 @app.command()
-@with_log_options
+@with_duty_options
 def compare(
     options: "LogOptions",
     duty: Annotated[
