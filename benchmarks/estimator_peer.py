@@ -257,7 +257,9 @@ class NumpyEstimator:
         least_charge = np.fmin.reduce(charge, axis=1)
         usable = np.maximum(least_charge + np.fmin.reduce(capacity - charge, axis=1), 0.01)
         estimated, counted = least_charge / usable, -(shared.current_a * shared.soc_per_a)[:, 0] / usable
-        slew = 0.01 / 60 * elapsed_s + 0.5 * abs(counted)
+        lag = (estimated - self.shown) * np.sign(counted)
+        left = np.where(counted < 0, estimated, 1 - estimated)
+        slew = 0.01 / 60 * elapsed_s + (lag / np.maximum(0.2 * left, 1e-6)).clip(0.5, 10) * abs(counted)
         followed = estimated.clip(self.shown + counted - slew, self.shown + counted + slew).clip(0, 1)
         self.shown = np.where(np.isnan(self.shown), estimated, followed).astype(np.float64)
         string_band = np.minimum(band.sum(1) / np.maximum(known, 1) / usable + abs(self.shown - estimated), 1)

@@ -74,7 +74,8 @@ def _chemistry(name: str, discharge: Branch) -> str:
 def _rising(voltage_v: Floats) -> Floats:
     """Levels out the dips that noise and relaxation leave on a plateau."""
     from_below, from_above = np.maximum.accumulate(voltage_v), np.minimum.accumulate(voltage_v[::-1])[::-1]
-    return (from_below + from_above) / 2 + MIN_RISE_V * (np.arange(len(SOC)) - len(SOC) / 2)
+    tilt_v = np.linspace(-0.5, 0.5, len(SOC)) * MIN_RISE_V * len(SOC)
+    return np.asarray((from_below + from_above) / 2 + tilt_v)
 
 
 def _rounded(value: float) -> float:

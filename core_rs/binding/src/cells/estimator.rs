@@ -23,8 +23,8 @@ fn rows<'a>(out: &'a mut PyReadwriteArray2<'_, f64>, cells: usize) -> PyResult<C
     require(fits, || format!("out must be a contiguous array of shape (4, {cells})")).map_err(value_error)?;
     let (soc_pct, rest) = out.as_slice_mut()?.split_at_mut(cells);
     let (soc_band_pct, rest) = rest.split_at_mut(cells);
-    let (soh_pct, resistance_mohm) = rest.split_at_mut(cells);
-    Ok(CellEstimates { soc_pct, soc_band_pct, soh_pct, resistance_mohm })
+    let (health_pct, resistance_mohm) = rest.split_at_mut(cells);
+    Ok(CellEstimates { soc_pct, soc_band_pct, soh_pct: health_pct, resistance_mohm })
 }
 
 #[pymethods]

@@ -37,7 +37,7 @@ impl SocTable {
     }
 
     pub fn branch(&self, hysteresis: f64) -> Branch<'_> {
-        let state = ((hysteresis + 1.0) / 2.0 * (STATES - 1) as f64 + 0.5) as usize;
+        let state = (hysteresis.midpoint(1.0) * (STATES - 1) as f64 + 0.5) as usize;
         Branch {
             lowest_v: self.lowest_v,
             steps_per_v: self.steps_per_v,

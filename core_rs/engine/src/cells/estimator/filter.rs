@@ -208,7 +208,7 @@ impl Cell {
         let curve_error = CURVE_ERROR.0 + CURVE_ERROR.1 * at_least(middle * (1.0 - middle), 0.0);
         let noise = (half / SIGMAS).powi(2) + curve_error.powi(2);
         let error = middle - (self.soc + counted);
-        let look = if read & known { shared.look } else { 0.0 };
+        let look = if read && known { shared.look } else { 0.0 };
 
         // A count that the voltage rules out has missed something, and is less sure than it claims.
         let outside = at_least(error.abs() - half - SIGMAS * curve_error, 0.0);
@@ -222,7 +222,7 @@ impl Cell {
         let (soc_gain, scale_gain) = (self.soc_variance * precision, self.covariance * precision);
         let by_bias = self.soc_by_bias;
 
-        let first = if read & !known { 1.0 } else { 0.0 };
+        let first = if read && !known { 1.0 } else { 0.0 };
         self.add_soc(counted + (soc_gain + first) * error);
         self.scale = inside(self.scale + scale_gain * error, SCALE_RANGE);
         self.scale_by_bias -= scale_gain * by_bias;
@@ -247,7 +247,7 @@ impl Cell {
         let (fall_v, model_v, rc_v) = (self.last_v - volts, cold * shared.step_v, cold * shared.step_rc_v);
         let rest_v = shared.step_soc * window.margin_v / at_least(window.half, 5e-5);
         // A voltage that stood still or went the wrong way was not sampled with the current.
-        let usable = (volts > 0.0) & (self.last_v > 0.0) & (fall_v * model_v > 0.0);
+        let usable = volts > 0.0 && self.last_v > 0.0 && fall_v * model_v > 0.0;
         let noise = rest_v.powi(2) + rc_v.powi(2) + STEP_ERROR.0.powi(2) + (STEP_ERROR.1 * model_v).powi(2);
         let variance = self.resistance_variance + RESISTANCE_NOISE;
         let gain = if usable { variance * model_v / (variance * model_v.powi(2) + noise) } else { 0.0 };
