@@ -134,7 +134,8 @@ class NumpyEstimator:
 
         self.soc, self.carry, self.scale, self.variance, self.covariance = np.zeros((5, strings, cells), F32)
         self.soc_by_bias, self.scale_by_bias, self.last_v = np.zeros((3, strings, cells), F32)
-        self.resistance, self.resistance_variance = np.ones((2, strings, cells), F32)
+        self.resistance = np.ones((strings, cells), F32)
+        self.resistance_variance = np.full((strings, cells), 0.5**2, F32)
         self.scale_variance = np.full((strings, cells), 0.06**2, F32)
         self.shown = np.full(strings, np.nan)
         self.out = np.empty((4, strings, cells))
@@ -154,7 +155,8 @@ class NumpyEstimator:
         volts[~read] = 0
 
         rest_v = volts + series_ohm * shared.current_a + cold * shared.rc_v
-        margin_v = 2 * np.sqrt((cold * shared.drop_error_v) ** 2 + self.model.error_v**2)
+        series_variance = self.resistance_variance * (shared.current_a * self.model.series_ohm) ** 2
+        margin_v = 2 * np.sqrt(cold**2 * (series_variance + shared.drop_error_v**2) + self.model.error_v**2)
         low = self._soc_at(rest_v - margin_v, self.history.hysteresis.max(1))
         high = np.maximum(self._soc_at(rest_v + margin_v, self.history.hysteresis.min(1)), low)
         information, evidence = self._correct(
@@ -213,7 +215,8 @@ class NumpyEstimator:
         total = np.maximum(self.variance + from_bias, 1e-10)
         weight = look * np.maximum(total - noise * 0.7, 0)
         precision = weight / (weight * self.variance + noise * total)
-        soc_gain, scale_gain = self.variance * precision, self.covariance * precision
+        depth = (abs(self.covariance) / self.scale_variance * (1 / 0.15) - 1).clip(0, 1)
+        soc_gain, scale_gain = self.variance * precision, depth * self.covariance * precision
         bias = by_bias_squared * precision, self.soc_by_bias * error * precision
 
         soc_gain[first] = 1
@@ -224,7 +227,9 @@ class NumpyEstimator:
         (self.scale + scale_gain * error).clip(-0.5, 3, out=self.scale)
         self.scale_by_bias -= scale_gain * self.soc_by_bias
         self.soc_by_bias -= soc_gain * self.soc_by_bias
-        np.maximum(self.scale_variance - scale_gain * self.covariance, 0, out=self.scale_variance)
+        np.maximum(
+            self.scale_variance - (2 - depth) * scale_gain * self.covariance, 0, out=self.scale_variance
+        )
         self.covariance -= soc_gain * self.covariance
         self.variance -= soc_gain * self.variance
         self.variance[first] = noise[first]
@@ -234,7 +239,7 @@ class NumpyEstimator:
         expected_v, rc_v, rest_v = cold * shared.step_v, cold * shared.step_rc_v, slope_v * shared.step_soc
         fall_v, squared_v = self.last_v - volts, expected_v**2
         usable = (np.minimum(volts, self.last_v) > 0) & (fall_v * expected_v > 0)
-        noise = rest_v**2 + rc_v**2 + squared_v * 0.01 + 0.002**2
+        noise = rest_v**2 + (0.005 * slope_v) ** 2 + rc_v**2 + squared_v * 0.01 + 0.002**2
         variance = self.resistance_variance + (shared.step_v != 0) * F32(1e-6)
         gain = usable * variance * expected_v / (variance * squared_v + noise)
         self.resistance += gain * (fall_v + rest_v - rc_v - self.resistance * expected_v)

@@ -6,9 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cellward.fitting.run import Run
-from historian.logs import LogOptions, find_timeline, read_table
-from historian.logs.quantities import Quantities
-from historian.logs.rows import select
+from historian.logs import LogOptions, Quantities, find_timeline, read_table, select
 from historian.logs.wording import counted
 
 

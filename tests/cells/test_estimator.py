@@ -54,6 +54,11 @@ def test_the_band_stays_honest_on_a_string_that_never_leaves_the_plateau():
     assert simulate("lfp", "frequency", 0, days=4).soc.held_pct > 90
 
 
+def test_a_month_of_shallow_swings_does_not_invent_a_capacity():
+    error_pct = simulate("lfp", "frequency", 1, days=30, dt_s=120).capacity_error_pct
+    assert abs(np.median(error_pct)) < 2
+
+
 def test_the_band_is_wide_on_the_plateau_and_narrow_at_the_top():
     plateau, top = (String(soc=soc, soc_spread=0).run(3600, 0) for soc in (0.5, 0.998))
     assert plateau.band.min() > 10

@@ -116,3 +116,11 @@ def test_a_measured_cell_with_a_biased_sensor_beats_counting(measured_cell, bias
     result = score(model, biased)
     assert result.rms < counting_rms(model, biased)
     assert result.held_pct >= 90
+
+
+def test_a_load_step_at_the_lfp_knee_is_not_taken_for_resistance(measured):
+    """The run opens with 1C from full. A model fitted on its first third has little room for that error."""
+    slow, test = CELLS["LFP"](measured)
+    result = score(fit_cell_model(slow, test.iloc[: len(test) // 3]), test)
+    assert result.rms < 3
+    assert result.held_pct >= 90

@@ -17,12 +17,15 @@ const CURVE_ERROR: (f32, f32) = (0.004, 0.02);
 const SHARED_ERROR: f32 = 0.7;
 /// Doubt in a count that the voltage rules out comes this much sooner than a fresh look.
 const DOUBT_RATE: f32 = 10.0;
-/// How far a capacity may be from its rating before anything is known, as a standard deviation.
+/// How far capacity and resistance may be from the model's before anything is known, as a standard deviation.
 const CAPACITY_ERROR: f32 = 0.06;
+const RESISTANCE_ERROR: f32 = 0.5;
 /// The same for a state of charge that somebody has guessed.
 const GUESS_ERROR: f32 = 0.2;
 /// The upper one is that of a state of charge that could be anywhere.
 const SOC_VARIANCE_RANGE: (f32, f32) = (1e-10, 0.1);
+/// The capacity learns nothing from a swing in the state of charge below the first, and fully from the second.
+const DEEP_SWING: (f32, f32) = (0.15, 0.3);
 const MAX_SCALE_VARIANCE: f32 = 0.04;
 /// The capacity stays between a quarter and twice the rating.
 const SCALE_RANGE: (f32, f32) = (-0.5, 3.0);
@@ -31,6 +34,8 @@ const RESISTANCE_RANGE: (f32, f32) = (0.05, 50.0);
 const RESISTANCE_NOISE: f32 = 1e-6;
 /// The error of a step in the voltage: in volts, and as a share of it.
 const STEP_ERROR: (f32, f32) = (0.002, 0.1);
+/// At a knee, a step also moves the voltage as this much state of charge would, which is no resistance.
+const KNEE_ERROR: f32 = 0.005;
 const BELIEVABLE_V: f32 = 10.0;
 
 pub const FIELDS: usize = 11;
@@ -110,7 +115,7 @@ impl Cell {
             soc_variance: guessed_soc.map_or(0.0, |_| GUESS_ERROR.powi(2)),
             scale_variance: CAPACITY_ERROR.powi(2),
             resistance: 1.0,
-            resistance_variance: 1.0,
+            resistance_variance: RESISTANCE_ERROR.powi(2),
             ..Self::default()
         }
     }
@@ -167,7 +172,10 @@ impl Cell {
         let cold = resistance_factor(shared, reading.temperature_c);
         let series_ohm = self.resistance_ohm(shared) * cold;
         let volts = if read { reading.voltage_v + balance_a * series_ohm } else { 0.0 };
-        let window = window(shared, volts + series_ohm * shared.current_a + cold * shared.rc_v, cold);
+        let series_variance = self.resistance_variance * (shared.current_a * shared.series_ohm).powi(2);
+        let drop_variance = cold.powi(2) * (series_variance + shared.drop_error_v.powi(2));
+        let window =
+            window(shared, volts + series_ohm * shared.current_a + cold * shared.rc_v, drop_variance);
 
         let counted = self.count(shared, balance_a);
         let clue = self.correct(shared, read, window, counted);
@@ -219,7 +227,10 @@ impl Cell {
         let total = at_least(self.total_variance(shared), SOC_VARIANCE_RANGE.0);
         let weight = look * at_least(total - SHARED_ERROR * noise, 0.0);
         let precision = weight / (weight * self.soc_variance + total * noise);
-        let (soc_gain, scale_gain) = (self.soc_variance * precision, self.covariance * precision);
+        // Over a shallow swing, an error in the curve's slope would pass for one in the capacity.
+        let swing = self.covariance.abs() / at_least(self.scale_variance, f32::MIN_POSITIVE);
+        let depth = inside((swing - DEEP_SWING.0) * (1.0 / (DEEP_SWING.1 - DEEP_SWING.0)), (0.0, 1.0));
+        let (soc_gain, scale_gain) = (self.soc_variance * precision, depth * self.covariance * precision);
         let by_bias = self.soc_by_bias;
 
         let first = if read && !known { 1.0 } else { 0.0 };
@@ -227,7 +238,8 @@ impl Cell {
         self.scale = inside(self.scale + scale_gain * error, SCALE_RANGE);
         self.scale_by_bias -= scale_gain * by_bias;
         self.soc_by_bias -= soc_gain * by_bias;
-        self.scale_variance = at_least(self.scale_variance - scale_gain * self.covariance, 0.0);
+        self.scale_variance =
+            at_least(self.scale_variance - (2.0 - depth) * scale_gain * self.covariance, 0.0);
         self.covariance -= soc_gain * self.covariance;
         self.soc_variance += first * noise - soc_gain * self.soc_variance;
         BiasClue { information: by_bias * precision * by_bias, evidence: by_bias * precision * error }
@@ -245,10 +257,15 @@ impl Cell {
     #[inline(always)]
     fn follow_step(&mut self, shared: &Shared, volts: f32, cold: f32, window: Window) {
         let (fall_v, model_v, rc_v) = (self.last_v - volts, cold * shared.step_v, cold * shared.step_rc_v);
-        let rest_v = shared.step_soc * window.margin_v / at_least(window.half, 5e-5);
+        let slope_v = window.margin_v / at_least(window.half, 5e-5);
+        let rest_v = shared.step_soc * slope_v;
         // A voltage that stood still or went the wrong way was not sampled with the current.
         let usable = volts > 0.0 && self.last_v > 0.0 && fall_v * model_v > 0.0;
-        let noise = rest_v.powi(2) + rc_v.powi(2) + STEP_ERROR.0.powi(2) + (STEP_ERROR.1 * model_v).powi(2);
+        let noise = rest_v.powi(2)
+            + (KNEE_ERROR * slope_v).powi(2)
+            + rc_v.powi(2)
+            + STEP_ERROR.0.powi(2)
+            + (STEP_ERROR.1 * model_v).powi(2);
         let variance = self.resistance_variance + RESISTANCE_NOISE;
         let gain = if usable { variance * model_v / (variance * model_v.powi(2) + noise) } else { 0.0 };
         let error_v = fall_v + rest_v - rc_v - self.resistance * model_v;
@@ -270,8 +287,8 @@ fn resistance_factor(shared: &Shared, temperature_c: f32) -> f32 {
 }
 
 #[inline(always)]
-fn window(shared: &Shared, rest_v: f32, cold: f32) -> Window {
-    let margin_v = SIGMAS * ((cold * shared.drop_error_v).powi(2) + shared.error_v.powi(2)).sqrt();
+fn window(shared: &Shared, rest_v: f32, drop_variance: f32) -> Window {
+    let margin_v = SIGMAS * (drop_variance + shared.error_v.powi(2)).sqrt();
     let low = shared.charged.soc_at(rest_v - margin_v);
     let high = at_least(shared.discharged.soc_at(rest_v + margin_v), low);
     Window { middle: 0.5 * (low + high), half: 0.5 * (high - low), margin_v }
