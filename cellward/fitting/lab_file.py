@@ -14,7 +14,8 @@ def read_run(path: Path, options: LogOptions) -> tuple[Run, list[str]]:
     """The run, and what was decided in reading it. The current keeps the file's sign."""
     table = select(read_table(path, options), options.where)
     timeline = find_timeline(table, may_restart=True)
-    say = [*table.decisions, timeline.decision]
+    # A fit needs no date, so the advice to give one is left off.
+    say = [*table.decisions, timeline.decision.partition(" The log names no date")[0]]
     quantities = Quantities(table, replace(options, current_positive="discharge"), say)
     cells_v, _ = quantities.cells()
     if cells_v.shape[1] > 1:

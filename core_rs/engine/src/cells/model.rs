@@ -45,8 +45,9 @@ impl CellModel {
         Self::new(Parameters::from_json(text)?)
     }
 
+    #[allow(clippy::missing_panics_doc)]
     pub fn to_json(&self) -> String {
-        format!("{:#}\n", serde_json::json!(*self.parameters))
+        serde_json::to_string_pretty(self.parameters()).expect("numbers and names always serialise") + "\n"
     }
 
     /// The same cell in another size: as if several were in parallel.
