@@ -17,7 +17,7 @@ _POWER_WORDS = {"power", "p", "leistung"}
 def read_duty(path: Path, string: StringConfig, options: LogOptions) -> Duty:
     """Each value holds until the next row's time, and the last as long as the one before."""
     table = read_table(path, options)
-    time_s = find_timeline(table).time_s
+    time_s = _times_s(table)
     column = _demand_column(table, options)
     current_a = column.numbers() * _amperes_per_unit(table, column, string)
     if options.current_positive == "charge":
@@ -40,6 +40,15 @@ def read_duty(path: Path, string: StringConfig, options: LogOptions) -> Duty:
     steps_s = np.diff(time_s[rows])
     duration_s = np.append(steps_s, steps_s[-1])
     return Duty(_about(path, column, duration_s, current_a[rows]), duration_s, current_a[rows], start_soc=0.5)
+
+
+def _times_s(table: Table) -> Floats:
+    """A bare count in a duty is as likely hours, or a spreadsheet's days, as seconds."""
+    timeline = find_timeline(table)
+    column = timeline.columns[0]
+    if not timeline.dated and column.kind == "number" and not (column.unit or table.options.time_unit):
+        raise table.error(f"column {column} names no unit. Give --time-unit: s, min, h or d.")
+    return timeline.time_s
 
 
 def _demand_column(table: Table, options: LogOptions) -> Column:

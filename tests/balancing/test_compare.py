@@ -102,6 +102,7 @@ def test_a_duty_reads_the_same_however_it_was_saved(tmp_path, content, options):
         (PLAIN.replace("62.5", ""), "line 5.*Write 0 for rest"),
         (PLAIN.replace("62.5", "62500"), "line 5.*Check the unit"),
         (PLAIN.replace("current_a", "power"), "unit of .power. is not clear"),
+        (PLAIN.replace("time_h", "time"), "Give --time-unit"),
         (PLAIN.replace("current_a", "price"), "Name it with --current-column"),
         ("time_s,current_a\n0,1.5\n0,2.5\n", "at least two rows"),
     ],
