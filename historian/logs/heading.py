@@ -50,8 +50,9 @@ _SYNONYMS = {
     "discharge": "dis dchg dsg dischg discharging",
 }
 _MEANING = {word: meaning for meaning, words in _SYNONYMS.items() for word in words.split()}
-_STEMS = "|".join(sorted((word for word in [*_MEANING, *_SYNONYMS] if len(word) > 2), key=len, reverse=True))
-_COMPOUND = re.compile(rf"([vuit])?({_STEMS})({_STEMS})?([vt])?")
+_STEMS = [word for word in [*_MEANING, *_SYNONYMS, "bms", "veh", "probe", "soc", "ocv"] if len(word) > 2]
+_STEM = re.compile("|".join(sorted(_STEMS, key=len, reverse=True)))
+_COMPOUND = re.compile(rf"([vuit])??((?:{_STEM.pattern}){{1,4}})([vt])?")
 _IDEOGRAPHS = "|".join(word for word in _MEANING if word >= "\u3000")
 _WORD = re.compile(rf"{_IDEOGRAPHS}|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[а-яА-Я]+")  # noqa: RUF001
 _BRACKETED = re.compile(r"(.*?)[\s_]*[\[({]([^\[\](){}]*)[\])}]\s*")
@@ -111,5 +112,5 @@ def _split_unit(text: str) -> tuple[str, str | None]:
 def _meanings(word: str) -> list[str]:
     """`vcell`, `ibat` and `zellspannung` are two words each."""
     compound = None if word in _MEANING or word in _SYNONYMS else _COMPOUND.fullmatch(word)
-    parts = filter(None, compound.groups()) if compound else [word]
+    parts = filter(None, [compound[1], *_STEM.findall(compound[2]), compound[3]]) if compound else [word]
     return [_MEANING.get(part, part) for part in parts]

@@ -24,6 +24,7 @@ Line = tuple[int, list[str]]
 HEAD_LINES = 400
 """The header is looked for among this many."""
 _FOOTER_LINES = 50
+_RULING = "-=_"
 _BATCH_VALUES = 200_000
 _BLANKS = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 
@@ -42,7 +43,7 @@ def is_value(text: str) -> bool:
 
 
 def lay_out(rows: Iterable[Line], source: str, header_line: int | None) -> Grid:
-    rest = ((number, row) for number, row in rows if any(text.strip(_BLANKS) for text in row))
+    rest = ((number, row) for number, row in rows if any(text.strip(_BLANKS + _RULING) for text in row))
     head = [(number, [text.strip(_BLANKS) for text in row]) for number, row in _take_head(rest, header_line)]
     check_shape(0, max((_width(row) for _, row in head), default=0), source)
     texts = [row for _, row in head]
@@ -82,7 +83,7 @@ def _count_values(row: Sequence[str]) -> int:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    filled = [text for text in row if text.strip("-")]
+    filled = [text for text in row if text.strip(_RULING)]
     units = sum(bool(known_unit(text)) or (text[0] in "[(" and text[-1] in "])") for text in filled)
     return 2 * units >= len(filled) > 0 and not _count_values(filled)
 
@@ -171,7 +172,8 @@ class _Sieve:
     def _is_remark(self, row: list[str]) -> bool:
         if tuple(row[: _width(row)]) in self._top:
             return True
-        return not self._has_key(row) and (row[0].startswith("#") or _count_values(row) < 0.6 * self._usual)
+        is_comment = row[0].startswith("#") and not row[0].isupper()  # unlike #N/A
+        return not self._has_key(row) and (is_comment or _count_values(row) < 0.6 * self._usual)
 
     def _fitted(self, number: int, row: list[str]) -> Line:
         if len(row) < self._width:

@@ -20,6 +20,7 @@ _FORMS: dict[Decimal, re.Pattern[str]] = {
     "comma": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:[.' ][0-9]{3})+)(?:,[0-9]*)?"),
 }
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_TYPOGRAPHY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _SPREADSHEET_ERROR = re.compile(r"#.*|-?1\.#[A-Z]+0*")
 
 

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 from historian.logs.heading import parse_heading
 from historian.logs.layout import Grid, tidy
 from historian.logs.limits import check_bytes, check_shape
+from historian.logs.wording import quoted
 from plant.errors import InputError
 
 
@@ -31,8 +32,7 @@ def read_parquet(content: bytes, source: str) -> Grid:
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
-        reason = " ".join(str(error).split())[:100]
-        raise InputError(f"{source}: the Parquet file is damaged ({reason}). Export it again.") from None
+        raise InputError(f"{source}: the Parquet file is damaged ({quoted(error)}). Export it again.") from None
     headings = [
         parse_heading(field.name, "s" if pa.types.is_duration(field.type) else "") for field in table.schema
     ]

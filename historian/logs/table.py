@@ -1,5 +1,6 @@
 """Any file as it was saved, read into named columns."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -40,14 +41,13 @@ class Table:
     def column(self, name: str, option: str = "the name") -> Column:
         """By its heading, with or without the unit. `option` is what the error tells the user to check."""
         wanted = name.strip().casefold()
-        found = [column for column in self.columns if column.heading.text == name] or [
-            column
-            for column in self.columns
-            if wanted in (column.heading.text.casefold(), column.name.casefold())
+        found = [c for c in self.columns if c.heading.text == name] or [
+            c for c in self.columns if wanted in (c.heading.text.casefold(), c.name.casefold())
         ]
         if len(found) != 1:
             raise self.error(
-                f"has {len(found) or 'no'} columns named {quoted(name)} among {self.listing()}. Check {option}."
+                f"has {len(found) or 'no'} columns named {quoted(name)} among {self.listing()}. "
+                f"Check {option}."
             )
         return found[0]
 
@@ -85,6 +85,7 @@ def _read_grid(content: bytes, source: str, options: TableOptions) -> Grid:
 
 
 def _decimal_mark(grid: Grid) -> Decimal | None:
-    texts = (values for values in grid.values if pa.types.is_string(values.type))
-    proven = decimal_marks({text for values in texts for text in values[:500].drop_null().to_pylist()})
-    return proven.pop() if len(proven) == 1 else None
+    """The one that most columns prove. A tool may write one or two in the other way."""
+    texts = (values[:500].drop_null().unique() for values in grid.values if pa.types.is_string(values.type))
+    votes = Counter(mark for values in texts for mark in decimal_marks(values.to_pylist()))
+    return next((mark for mark, count in votes.items() if 2 * count > votes.total()), None)

@@ -92,14 +92,15 @@ def _number_form(column: Column) -> str | None:
     if unit in (None, "d") and 32_874 < usual < 73_051:
         steps = np.abs(np.diff(column.numbers()))
         steps = steps[steps > 0]
-        # Seconds in this range rise by round steps; a fraction of a day is hardly ever round.
-        if unit or "date" in words or (len(steps) and np.median(steps) < 0.05 and _is_odd(np.median(steps))):
+        if unit or "date" in words or (len(steps) and np.median(steps) < 1 and _is_part_of_a_day(np.median(steps))):
             return "days"
     return None
 
 
-def _is_odd(step: float) -> bool:
-    return bool(step < 5e-4 or abs(step * 1000 - round(step * 1000)) > 1e-3)
+def _is_part_of_a_day(step: float) -> bool:
+    """Too small for seconds, or round as a fraction of a day and not by itself."""
+    seconds = step * DAY_S
+    return bool(step < 5e-4 or (abs(step * 1000 - round(step * 1000)) > 1e-3 and round(seconds) % 30 == 0))
 
 
 def _holds_dates(column: Column) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from historian.logs.limits import check_bytes
-from historian.logs.wording import listed
+from historian.logs.wording import listed, quoted
 from plant.errors import InputError
 
 ZIP_MARK = b"PK\x03\x04"
@@ -39,7 +39,7 @@ def unpack(path: Path, member: str | None) -> bytes:
         except InputError:
             raise
         except DAMAGED as error:
-            raise InputError(f"{path}: cannot be unpacked ({error}). Copy or export it again.") from None
+            raise InputError(f"{path}: cannot be unpacked ({quoted(error)}). Copy or export it again.") from None
         if inner is None:
             return content
         content = inner

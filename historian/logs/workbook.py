@@ -35,7 +35,7 @@ def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
     except InputError:
         raise
     except (CalamineError, OverflowError, *DAMAGED) as error:
-        raise InputError(f"{source}: the workbook is damaged ({error}). Save it again.") from None
+        raise InputError(f"{source}: the workbook is damaged ({quoted(error)}). Save it again.") from None
     if not grids:
         raise faults[0]
     sizes = {name: len(grid.lines) * len(grid.headings) for name, grid in grids.items()}

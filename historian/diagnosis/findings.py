@@ -1,0 +1,190 @@
+"""Turns what was measured into findings: which cell, what kind, the evidence, since when, and what to do."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import StrEnum
+
+import numpy as np
+
+from historian.diagnosis import watches
+from historian.diagnosis.departure import Cause, Explanation, explain
+from historian.diagnosis.usual_cell import UsualCell, usual_cell
+from historian.diagnosis.window import DAY_S, MIN_CELLS, Window, spread
+from plant.columns import Floats, nearest_sensor
+from plant.protocols import Finding
+
+MIN_ROWS = 16
+
+
+class FindingKind(StrEnum):
+    SELF_DISCHARGE = "self_discharge"
+    HIGH_RESISTANCE = "high_resistance"
+    LOW_CAPACITY = "low_capacity"
+    IMBALANCE = "imbalance"
+    HEAT = "heat"
+    SENSOR_FAULT = "sensor_fault"
+
+
+ACTIONS = {
+    FindingKind.SELF_DISCHARGE: "Suspect a soft short, which can grow into a fire. Check that the cell's "
+    "balancer is not stuck on; if it is not, replace the cell or its module soon.",
+    FindingKind.HIGH_RESISTANCE: "Check the torque and the temperature of the cell's joints under load. "
+    "If they are sound, plan to replace the cell.",
+    FindingKind.LOW_CAPACITY: "The cell limits the whole string, and balancing cannot mend that. "
+    "Confirm it with a capacity test, and plan to replace it.",
+    FindingKind.IMBALANCE: "Let the string balance, with a full charge if it has had none lately.",
+    FindingKind.HEAT: "Look there with a thermal camera: check the joints, the airflow and the sensor.",
+    FindingKind.SENSOR_FAULT: "Compare the reading with a meter, and check the sense wires and their plug.",
+}
+
+# The least that is reported. A finding's score is its size over this, so 1 is barely worth a look.
+LEAK_PER_DAY = 0.0005
+LEAKED = 0.03
+RESISTANCE = 0.4
+CAPACITY = 0.05
+OFFSET_V = 0.015
+IMBALANCE = 0.03
+_LEAK_DAYS = 0.25
+"""Less time than this cannot tell a leak from a low capacity."""
+_BLIND_SCORE = 3.0
+"""A cell that cannot be seen is not protected."""
+
+
+def has_enough(window: Window) -> bool:
+    read = np.isfinite(window.samples.cell_voltages_v).sum(axis=1) >= MIN_CELLS
+    return bool(read.sum() >= MIN_ROWS)
+
+
+def diagnose(window: Window) -> list[Finding]:
+    """Worst first, and faults before imbalance. Nothing if there are too few cells or rows to judge."""
+    if not has_enough(window):
+        return []
+    usual = usual_cell(window.samples, window.chemistry)
+    found = {finding.cell: finding for finding in _blind_sensors(window, usual)}
+    explanations = explain(window, usual)
+    scatter = spread(np.array([[e.now[Cause.CHARGE] - e.balanced for e in explanations]]))[0]
+    least = float(np.clip(3 * scatter, IMBALANCE, 2 * IMBALANCE))
+    findings = list(found.values())
+    for cell, explanation in enumerate(explanations, 1):
+        if cell not in found:
+            findings += _electrical(window, usual, cell, explanation) or _imbalance(window, cell, explanation, least)
+    findings += _thermal(window, findings)
+    findings.sort(key=lambda finding: (not finding.is_fault, -finding.score, finding.cell))
+    return [_traced(window, finding) for finding in findings]
+
+
+def _finding(window: Window, cell: int, kind: FindingKind, score: float, since_s: float, evidence: str) -> Finding:
+    is_fault = kind is not FindingKind.IMBALANCE
+    # Imbalance scores below 1, and so below every fault in any string.
+    score = max(score, 1.0) if is_fault else min(score / 10, 0.99)
+    return Finding(window.string, cell, kind.value, round(float(score), 2), is_fault, evidence, since_s, ACTIONS[kind])
+
+
+def _traced(window: Window, finding: Finding) -> Finding:
+    origin = window.origins[finding.cell - 1] if finding.cell <= len(window.origins) else ""
+    return replace(finding, evidence=f"{finding.evidence} In the log it is {origin}.") if origin else finding
+
+
+def _blind_sensors(window: Window, usual: UsualCell) -> Iterator[Finding]:
+    samples = window.samples
+    described = [
+        *((s, f"The reading jumps by {s.size * 1000:.0f} mV from one sample to the next while the string is steady.")
+          for s in watches.erratic(samples, usual.voltage_v)),
+        *((s, f"The reading stands still while the other cells move by {s.size * 1000:.0f} mV.")
+          for s in watches.stuck(samples)),
+        *((s, f"It has no reading in {s.size:.0%} of the samples that have one for the other cells.")
+          for s in watches.silent(samples, samples.cell_voltages_v)),
+    ]
+    for sign, evidence in described:
+        yield _finding(window, sign.index + 1, FindingKind.SENSOR_FAULT, _BLIND_SCORE, sign.since_s, evidence)
+
+
+def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explanation) -> list[Finding]:
+    findings: list[Finding] = []
+    # A loss of capacity shifts the charge a little, and a loss of charge the swing: the larger is the fault.
+    both = {Cause.SWING, Cause.LEAK} <= explanation.since_s.keys()
+    echo = both and (Cause.LEAK if explanation.lost < explanation.now[Cause.SWING] else Cause.SWING)
+    for cause in (Cause.RESISTANCE, Cause.SWING, Cause.LEAK, Cause.OFFSET):
+        if (since_s := explanation.since_s.get(cause)) is None or cause is echo:
+            continue
+        rows = window.samples.time_s >= since_s
+        departure_v = (window.samples.cell_voltages_v[:, cell - 1] - usual.voltage_v)[rows]
+        size = float(explanation.now[cause])
+        match cause:
+            case Cause.RESISTANCE:
+                kind, score = FindingKind.HIGH_RESISTANCE, size / RESISTANCE
+                evidence = (
+                    f"Its resistance is {size * usual.ohm * 1000:.2g} mΩ above the usual {usual.ohm * 1000:.2g} mΩ: "
+                    "it reads low on discharge and high on charge."
+                )
+            case Cause.SWING:
+                missing = max(size, 0) / (1 + max(size, 0))
+                kind, score = FindingKind.LOW_CAPACITY, missing / CAPACITY
+                evidence = f"It holds about {missing:.0%} less than the usual cell: it empties and fills faster."
+            case Cause.LEAK:
+                days, lost = (window.samples.time_s[-1] - since_s) / DAY_S, explanation.lost
+                # Without the balancer's account, a high cell that is being bled looks the same.
+                is_low = window.moved is not None or explanation.now[Cause.CHARGE] < -LEAKED
+                if days < _LEAK_DAYS or lost < LEAKED or not is_low:
+                    continue
+                kind, score = FindingKind.SELF_DISCHARGE, lost / days / LEAK_PER_DAY
+                evidence = (
+                    f"It has lost {lost:.1%} of its charge more than the other cells in {days:.3g} days, "
+                    f"{lost / days:.2%} a day."
+                )
+            case _:
+                if findings or not np.nanmedian(np.abs(departure_v - size)) < 0.5 * abs(size):
+                    continue
+                kind, score = FindingKind.SENSOR_FAULT, min(abs(size) / OFFSET_V, _BLIND_SCORE)
+                evidence = (
+                    f"It reads {abs(size) * 1000:.0f} mV {'high' if size > 0 else 'low'}, "
+                    "whatever the current and the state of charge."
+                )
+        if score >= 1:
+            findings.append(_finding(window, cell, kind, score, since_s, f"{evidence} {_reach(departure_v)}"))
+    return findings
+
+
+def _reach(departure_v: Floats) -> str:
+    ends_v = np.nanquantile(departure_v, [0.005, 0.995])
+    worst_v = ends_v[np.abs(ends_v).argmax()]
+    return f"It reaches {abs(worst_v) * 1000:.0f} mV {'above' if worst_v > 0 else 'below'} the median cell."
+
+
+def _imbalance(window: Window, cell: int, explanation: Explanation, least: float) -> list[Finding]:
+    charge = float(explanation.now[Cause.CHARGE]) - explanation.balanced
+    if abs(charge) < max(least, 3 * explanation.charge_doubt):
+        return []
+    evidence = (
+        f"Its state of charge is about {abs(charge):.0%} {'above' if charge > 0 else 'below'} the usual "
+        "cell's, with no sign of a fault."
+    )
+    since_s = explanation.since_s.get(Cause.CHARGE, float(window.samples.time_s[0]))
+    return [_finding(window, cell, FindingKind.IMBALANCE, abs(charge) / IMBALANCE, since_s, evidence)]
+
+
+def _thermal(window: Window, others: list[Finding]) -> list[Finding]:
+    """A sensor's finding goes to the cell beside it that already has a fault, or else to the first."""
+    samples = window.samples
+    cells, sensors = samples.cell_voltages_v.shape[1], samples.temperatures_c.shape[1]
+    if not sensors:
+        return []
+    faulty = {finding.cell for finding in others if finding.is_fault}
+
+    def finding(sign: watches.Sign, kind: FindingKind, score: float, what: str) -> Finding:
+        beside = (np.flatnonzero(nearest_sensor(cells, sensors) == sign.index) + 1).tolist()
+        beside = beside or [sign.index * cells // sensors + 1]
+        where = f", at cells {beside[0]} to {beside[-1]}," if len(beside) > 1 else ""
+        cell = next((cell for cell in beside if cell in faulty), beside[0])
+        return _finding(window, cell, kind, score, sign.since_s, f"Temperature sensor {sign.index + 1}{where} {what}.")
+
+    found = [
+        finding(sign, FindingKind.HEAT, sign.size / watches.HOT_K, f"is {sign.size:.1f} K above the others")
+        if sign.size > 0
+        else finding(sign, FindingKind.SENSOR_FAULT, 1, f"reads {-sign.size:.0f} K below the others")
+        for sign in watches.temperature_outliers(samples)
+    ]
+    return found + [
+        finding(sign, FindingKind.SENSOR_FAULT, 1, f"has no reading in {sign.size:.0%} of the samples")
+        for sign in watches.silent(samples, samples.temperatures_c)
+    ]

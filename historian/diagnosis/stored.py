@@ -1,0 +1,1 @@
+diagnose_stored=read_window=None
