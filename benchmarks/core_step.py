@@ -10,9 +10,9 @@ sides, and so is the planner's reading of the voltages, which comes once in minu
 
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from benchmarks.alarms_peer import NumpyAlarms, thresholds_of
 from benchmarks.balancing_peer import NumpyBalancer
@@ -46,7 +46,7 @@ class Scan:
     actions: Codes
     moved_ah: Floats
 
-    def of(self, strings: int | slice) -> tuple[NDArray, ...]:
+    def of(self, strings: int | slice) -> tuple[Any, ...]:
         return tuple(column[strings] for column in vars(self).values())
 
 
@@ -104,7 +104,7 @@ class Core:
                 elapsed_s, current_a, volts, celsius, columns, (actions, moved_ah, ()), self._bounds, None
             )
             marks.append((start, watched, estimated, perf_counter()))
-        return np.diff(marks).sum(axis=0)
+        return np.asarray(np.diff(marks).sum(axis=0))
 
 
 class Peer:
