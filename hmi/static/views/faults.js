@@ -12,7 +12,9 @@ import { notify, state } from "../state.js";
 
 const OF_THE_STRING = ["dead_link"];
 const RESPONSES = {
-  overvoltage: "One cell rises past its limits. The charge limit falls, a warning is raised, and then the string trips.",
+  overvoltage: "One cell is held above its warning level. The charge limit falls to zero, and an alarm is raised.",
+  overvoltage_trip: "One cell is held above its trip level. The string trips, and stays off until it is reset and connected.",
+  hot_cell: "One cell heats up. It stands out in the temperature map, and the current limits fall.",
   weak_cell: "One cell loses capacity and gains resistance. Under load it stands out in the heat map, and it ends the charge early.",
   loose_wire: "One cell reads high and its neighbour as much too low. It is reported as a sensor fault, not as an overvoltage.",
   dead_link: "The controller stops answering. Its values go stale and then unknown, and its limits fall to zero.",
