@@ -17,7 +17,7 @@ from hmi.api.shapes import (
     word,
 )
 from hmi.services import Hmi
-from plant.balancing import policies_of
+from plant.balancing import actions_of, policies_of
 from plant.config import Limits
 from plant.snapshot import CELL_SIGNALS, STRING_SIGNALS
 
@@ -45,6 +45,8 @@ class String(Shape):
     """Of the signals that are not good."""
     policies: list[str]
     """The balancing policies that its method offers."""
+    actions: list[str]
+    """The name of each of its method's codes in a cell's `balance_action`, from 0."""
 
 
 class Cells(Shape):
@@ -112,7 +114,8 @@ async def get_string(string: str, hmi: Hmi) -> Json:
         "time_s": state.time_s,
         "freshness": word(state.freshness),
         "qualities": not_good(qualities),
-        "policies": list(policies_of(state.balance_method)),
+        "policies": policies_of(state.balance_method),
+        "actions": actions_of(state.balance_method),
     } | {name: encode(signal, getattr(state, name), qualities[name]) for name, signal in STRING_SIGNALS.items()}
 
 

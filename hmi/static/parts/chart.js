@@ -1,6 +1,6 @@
 // <trend-chart spec="…">: fetches a trend, draws it with plotly, and keeps it up to date.
 //
-// The spec is JSON: `path` (the API's), `pens` (`{ tag, label, stepped, states }`), `band` (the tags of a lower
+// The spec is JSON: `path` (the API's), `pens` (`{ tag, label, stepped, states, strip }`), `band` (the tags of a lower
 // and an upper edge), `levels` (`{ value, label }` on the first axis), `event` (a time) and `theme`.
 
 import { send } from "../api.js";
@@ -119,7 +119,7 @@ function outline(times, lows, highs) {
 /** One strip for each unit, over a common time axis. */
 function figure(spec, trend, colour) {
   const lines = Object.fromEntries(trend.lines.map((line) => [line.tag, { ...line, x: line.time_s.map(localTime) }]));
-  const stripOf = (pen) => lines[pen.tag].unit || pen.tag;
+  const stripOf = (pen) => pen.strip ?? (lines[pen.tag].unit || pen.tag);
   const strips = [...new Set(spec.pens.map(stripOf))];
   const axisOf = (pen) => `y${strips.indexOf(stripOf(pen)) + 1}`.replace(/^y1$/, "y");
   const traces = [];
