@@ -29,9 +29,13 @@ class Services:
     diagnoses: Workers = field(default_factory=lambda: Workers("diagnoses", threads=1, waiting=2))
     logins: Workers = field(default_factory=lambda: Workers("logins", threads=1, waiting=20))
 
-    def string(self, name: str) -> StringState:
+    def string(self, name: str, cell: int | None = None) -> StringState:
+        """404 unless there is such a string, and in it such a cell."""
         if (state := self.plant.snapshot.strings.get(name)) is None:
             raise HTTPException(404, f"There is no string {name!r}.")
+        cells = len(state.cells.voltage_v)
+        if cell is not None and not 1 <= cell <= cells:
+            raise HTTPException(404, f"{name} has cells 1 to {cells}, and no cell {cell}.")
         return state
 
     def strings(self, bank: str | None) -> list[StringState]:

@@ -33,7 +33,7 @@ async def get_findings(
 ) -> Findings:
     """From the latest diagnosis, worst first."""
     if string is not None:
-        hmi.string(string)
+        hmi.string(string, cell)
     found = [f for f in hmi.maintenance.findings() if string in (None, f.string) and cell in (None, f.cell)]
     return Findings(total=len(found), findings=found[:limit])
 

@@ -142,9 +142,7 @@ async def get_cells(string: str, hmi: Hmi, signals: Signals = None) -> Json:
 @live.get("/strings/{string}/cells/{cell}", response_model=with_signals(Cell, CELL_SIGNALS))
 async def get_cell(string: str, cell: int, hmi: Hmi) -> Json:
     """Every signal of one cell."""
-    state = hmi.string(string)
-    if not 1 <= cell <= (count := len(state.cells.voltage_v)):
-        raise HTTPException(404, f"{string} has cells 1 to {count}, and no cell {cell}.")
+    state = hmi.string(string, cell)
     qualities = {name: state.cell_quality(name)[cell - 1] for name in CELL_SIGNALS}
     return {
         "string": string,

@@ -61,9 +61,7 @@ async def _pens(
     for name in tag:
         source, _, node = name.rpartition(".")
         string, cell = source_parts(source or name)
-        cells = len(hmi.string(string).cells.voltage_v)
-        if cell is not None and not 1 <= cell <= cells:
-            raise HTTPException(404, f"{string} has cells 1 to {cells}, and no cell {cell}.")
+        hmi.string(string, cell)
         declared = (STRING_SIGNALS if cell is None else CELL_SIGNALS).values()
         stored = {s.node: s for s in declared if hmi.history.is_stored(Tag(string, s.name, cell))}
         if node not in stored:
