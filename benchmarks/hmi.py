@@ -18,12 +18,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from historian.maintenance import Diagnostician
 from playwright.sync_api import Browser, Page, sync_playwright
 
 import hmi
 from benchmarks.figures import Figure, Unavailable
 from historian import Reader, Recorder
-from historian.maintenance import Diagnostician
 from plant import Accounts, Plant, Site
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
@@ -47,7 +47,9 @@ VIEWS = (
 def run_plant(strings: int, data: Path, pipe: Connection) -> None:
     """Sends the port, and then the duration of every scan."""
     common = {"profile": "cellward", "cells": CELLS, "chemistry": "lfp", "capacity_ah": 280}
-    tables = [common | {"name": f"S{n + 1:03d}", "bank": f"B{n // 12 + 1}", "port": n + 1} for n in range(strings)]
+    tables = [
+        common | {"name": f"S{n + 1:03d}", "bank": f"B{n // 12 + 1}", "port": n + 1} for n in range(strings)
+    ]
     document = {"site": {"name": "Site", "data": data}, "hmi": {"port": 0, "allow_anonymous": True}}
     plant = Plant(Site.model_validate(document | {"strings": tables}), SystemClock())
     dice = np.random.default_rng(1)
@@ -99,7 +101,10 @@ def measure(browser: Browser, pipe: Connection, server: psutil.Process, seconds:
     alone = scan_times_s(pipe, first, seconds)
     first.goto(url, wait_until="commit")
     first.wait_for_selector(".tile")
-    usable_s = first.evaluate("() => new Promise(done => requestAnimationFrame(() => done(performance.now())))") / 1000
+    usable_s = (
+        first.evaluate("() => new Promise(done => requestAnimationFrame(() => done(performance.now())))")
+        / 1000
+    )
     first.close()
 
     received: Counter[Page] = Counter()
@@ -122,8 +127,15 @@ def measure(browser: Browser, pipe: Connection, server: psutil.Process, seconds:
     return [
         Figure("Overview drawn, from an empty cache", f"{usable_s:.2f} s", "≤ 2 s", usable_s <= 2),
         Figure("Received by the busiest page", f"{most_kb_s:.0f} kB/s", "< 100 kB/s", most_kb_s < 100),
-        Figure("Median scan with ten pages, against none", f"{ratio:.2f}× ({medians})", "≤ 1.2×", ratio <= 1.2),
-        Figure("Longest scan with ten pages", f"{1000 * max(watched):.0f} ms", "within the 1 s period", max(watched) < 1),
+        Figure(
+            "Median scan with ten pages, against none", f"{ratio:.2f}× ({medians})", "≤ 1.2×", ratio <= 1.2
+        ),
+        Figure(
+            "Longest scan with ten pages",
+            f"{1000 * max(watched):.0f} ms",
+            "within the 1 s period",
+            max(watched) < 1,
+        ),
         Figure("Page marked stale after the server falls silent", f"{stale_s:.1f} s", "≤ 3 s", stale_s <= 3),
         Figure("Page live again after it returns", f"{back_s:.1f} s"),
     ]
@@ -134,7 +146,9 @@ def run(strings: int = 240, seconds: float = 20.0) -> list[Figure]:
         raise Unavailable("chromium is not on PATH")
     ours, theirs = multiprocessing.Pipe()
     with tempfile.TemporaryDirectory() as data:
-        server = multiprocessing.get_context("spawn").Process(target=run_plant, args=(strings, Path(data), theirs))
+        server = multiprocessing.get_context("spawn").Process(
+            target=run_plant, args=(strings, Path(data), theirs)
+        )
         server.start()
         theirs.close()
         try:

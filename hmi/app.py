@@ -84,7 +84,9 @@ async def _explain(request: Request, error: Exception) -> Response:
     """Unlike FastAPI's own answer this never repeats the input, which may be a password."""
     detail = str(error)
     if isinstance(error, RequestValidationError):
-        detail = " ".join(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()[:5])
+        detail = " ".join(
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()[:5]
+        )
     return Response(json.dumps({"detail": detail}), 422, media_type="application/json")
 
 

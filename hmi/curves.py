@@ -32,7 +32,9 @@ def interval_s(span_s: float, points: int) -> float:
     return next((step for step in INTERVALS_S if step >= least_s), math.ceil(least_s / DAY_S) * DAY_S)
 
 
-def curve(history: HistoryReader, tag: Tag, start_s: float, end_s: float, points: int, scan_s: float) -> Curve:
+def curve(
+    history: HistoryReader, tag: Tag, start_s: float, end_s: float, points: int, scan_s: float
+) -> Curve:
     if end_s - start_s <= 2 * points * scan_s:
         raw = history.series(tag, start_s, end_s, 2 * points + 2)
         # With none, the raw samples may have expired; with too many, they were imported at a higher rate.

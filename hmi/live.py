@@ -47,7 +47,9 @@ class Hub:
             except HTTPException as refusal:
                 await socket.close(WS_LOGIN_NEEDED, refusal.detail[:100])
             except (ValidationError, KeyError):  # the latter for a binary message
-                await socket.close(WS_1008_POLICY_VIOLATION, f'Send {{"topics": [up to {MAX_TOPICS} paths]}}.')
+                await socket.close(
+                    WS_1008_POLICY_VIOLATION, f'Send {{"topics": [up to {MAX_TOPICS} paths]}}.'
+                )
 
     async def _push(self, socket: WebSocket) -> None:
         sent: dict[str, bytes | None] = {}
@@ -75,7 +77,9 @@ class Hub:
 
     async def _answer(self, topic: str) -> bytes:
         changes, now_s = self._services.pulse.changes, time.monotonic()
-        if (changes != self._changes and now_s - self._renewed_s >= PERIOD_S) or len(self._answers) > MAX_KEPT:
+        if (changes != self._changes and now_s - self._renewed_s >= PERIOD_S) or len(
+            self._answers
+        ) > MAX_KEPT:
             self._answers, self._changes, self._renewed_s = {}, changes, now_s
         if (answer := self._answers.get(topic)) is None:
             answer = self._answers[topic] = await self._get(topic)
@@ -93,7 +97,12 @@ class Hub:
         async def send(reply: Message) -> None:
             replies.append(reply)
 
-        request = {"method": "GET", "path": f"/{unquote(path)}", "query_string": query.encode(), "headers": []}
+        request = {
+            "method": "GET",
+            "path": f"/{unquote(path)}",
+            "query_string": query.encode(),
+            "headers": [],
+        }
         await self._routes({"type": "http", **request}, receive, send)
         start, *parts = replies
         return b'{"status":%d,"body":%s}' % (start["status"], b"".join(part["body"] for part in parts))

@@ -58,7 +58,9 @@ class _Figures(Collector):
         yield from ProcessCollector(registry=None).collect()
 
 
-def _gauges(level: str, signals: Mapping[str, Signal], holders: Iterable[Totals | StringState]) -> Iterator[Metric]:
+def _gauges(
+    level: str, signals: Mapping[str, Signal], holders: Iterable[Totals | StringState]
+) -> Iterator[Metric]:
     for name, signal in signals.items():
         if signal.kind == "text":
             continue

@@ -67,7 +67,9 @@ async def serve(
             log_level="warning",
         )
     )
-    with listen(config.host, config.port, "The HMI", "Choose another `port` in [hmi], or --http-port.") as socket:
+    with listen(
+        config.host, config.port, "The HMI", "Choose another `port` in [hmi], or --http-port."
+    ) as socket:
         port = socket.getsockname()[1]
         plant.subscribe(pulse)
         running = asyncio.create_task(server.serve([socket]))

@@ -47,7 +47,9 @@ class Sessions:
         session = self._sessions.get(_digest(token))
         if session is None or session.until_s < self._clock.utc_s():
             return None
-        return self.accounts.find(session.name) if session.stamp == self.accounts.stamp(session.name) else None
+        return (
+            self.accounts.find(session.name) if session.stamp == self.accounts.stamp(session.name) else None
+        )
 
     def token_for(self, name: str, password: str) -> str:
         """Stands for a password that comes with every request, so that Argon2 need not run each time."""
@@ -56,7 +58,9 @@ class Sessions:
     def open(self, user: User, token: str) -> None:
         """Blocking. A user's oldest sessions make way for new ones."""
         now_s = self._clock.utc_s()
-        session = _Session(name=user.name, stamp=self.accounts.stamp(user.name), until_s=now_s + self._lifetime_s)
+        session = _Session(
+            name=user.name, stamp=self.accounts.stamp(user.name), until_s=now_s + self._lifetime_s
+        )
         with self._lock:
             sessions = self._sessions | {_digest(token): session}
             surplus = [key for key, other in sessions.items() if other.name == user.name][:-MAX_PER_USER]

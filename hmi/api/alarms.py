@@ -62,7 +62,9 @@ class Alarm(Shape):
     @classmethod
     def of(cls, alarm: alarms.Alarm) -> "Alarm":
         derived = {"action": DIAGNOSES[alarm.kind].action, "level": alarm.level and word(alarm.level)}
-        return cls(**{name: getattr(alarm, name) for name in cls.model_fields if name not in derived}, **derived)
+        return cls(
+            **{name: getattr(alarm, name) for name in cls.model_fields if name not in derived}, **derived
+        )
 
 
 class Alarms(Shape):
@@ -130,10 +132,14 @@ Limit = Annotated[int, Query(ge=1, le=5000)]
 
 
 @journal.get("/history/alarms")
-async def get_alarm_history(hmi: Hmi, span: Span, source: str | None = None, limit: Limit = 200) -> list[Event]:
+async def get_alarm_history(
+    hmi: Hmi, span: Span, source: str | None = None, limit: Limit = 200
+) -> list[Event]:
     """Alarm events, newest first. A string as `source` includes its cells."""
     events = await hmi.queries.run(lambda: hmi.history.alarm_events(*span, limit, source, newest_first=True))
-    return [Event(event_id=e.event_id, time_s=e.time_s, change=e.change, alarm=Alarm.of(e.alarm)) for e in events]
+    return [
+        Event(event_id=e.event_id, time_s=e.time_s, change=e.change, alarm=Alarm.of(e.alarm)) for e in events
+    ]
 
 
 @journal.get("/history/audit")

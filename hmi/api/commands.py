@@ -32,7 +32,9 @@ class Done(Shape):
 
 
 def _add_route(name: str, kind: type[Command]) -> None:
-    arguments: dict[str, Any] = {f.name: (f.type, ... if f.default is MISSING else f.default) for f in fields(kind)}
+    arguments: dict[str, Any] = {
+        f.name: (f.type, ... if f.default is MISSING else f.default) for f in fields(kind)
+    }
     model = create_model(kind.__name__, __base__=Body, **arguments)
 
     async def execute(body: model, user: Caller, hmi: Hmi) -> Done:  # type: ignore[valid-type]
@@ -42,7 +44,9 @@ def _add_route(name: str, kind: type[Command]) -> None:
         return Done(detail=outcome.reason)
 
     about = f"Needs the role {word(kind.role)}."
-    router.add_api_route(f"/commands/{name}", execute, methods=["POST"], name=name.replace("-", "_"), description=about)
+    router.add_api_route(
+        f"/commands/{name}", execute, methods=["POST"], name=name.replace("-", "_"), description=about
+    )
 
 
 for _name, _kind in COMMANDS.items():

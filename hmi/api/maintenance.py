@@ -29,7 +29,10 @@ class Findings(Shape):
 
 @live.get("/findings")
 async def get_findings(
-    hmi: Hmi, string: str | None = None, cell: int | None = None, limit: Annotated[int, Query(ge=1, le=10_000)] = 100
+    hmi: Hmi,
+    string: str | None = None,
+    cell: int | None = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
 ) -> Findings:
     """From the latest diagnosis, worst first."""
     if string is not None:

@@ -70,7 +70,9 @@ async def log_in(credentials: Credentials, request: Request, response: Response,
     user = await _admit(request, hmi, credentials.name, credentials.password, token)
     over_tls = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
     lifetime_s = math.ceil(hmi.config.session_h * 3600)
-    response.set_cookie(_cookie(request), token, lifetime_s, secure=over_tls, httponly=True, samesite="strict")
+    response.set_cookie(
+        _cookie(request), token, lifetime_s, secure=over_tls, httponly=True, samesite="strict"
+    )
     return _describe(user)
 
 

@@ -53,7 +53,9 @@ def with_signals(base: type[Shape], signals: Mapping[str, Signal], *, columns: b
         plain = {"number": float, "count": int, "flag": bool, "text": str}.get(signal.kind)
         value: Any = (words(signal.states) if signal.states else plain) | None  # type: ignore[operator]
         about = f"{signal.description}, in {signal.unit}" if signal.unit else signal.description
-        fields[name] = (list[value], Field([], description=about)) if columns else (value, Field(description=about))
+        fields[name] = (
+            (list[value], Field([], description=about)) if columns else (value, Field(description=about))
+        )
     return create_model(base.__name__, __base__=base, __doc__=base.__doc__, **fields)
 
 

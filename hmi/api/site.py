@@ -111,7 +111,9 @@ async def get_site(hmi: Hmi) -> Json:
 @live.get("/banks", response_model=list[with_signals(Bank, BANK_SIGNALS)])  # type: ignore[misc]
 async def get_banks(hmi: Hmi) -> list[Json]:
     """Every bank's totals and limits."""
-    return [{"name": name} | encode_all(bank, BANK_SIGNALS) for name, bank in hmi.plant.snapshot.banks.items()]
+    return [
+        {"name": name} | encode_all(bank, BANK_SIGNALS) for name, bank in hmi.plant.snapshot.banks.items()
+    ]
 
 
 @live.get("/worst-cells")

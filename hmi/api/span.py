@@ -16,8 +16,12 @@ class Range(NamedTuple):
 
 async def _range(
     hmi: Hmi,
-    start_s: Annotated[float | None, Query(ge=0, le=LATEST_S, description="`last_s` before the end by default.")] = None,
-    end_s: Annotated[float | None, Query(ge=0, le=LATEST_S, description="Not included. Now by default.")] = None,
+    start_s: Annotated[
+        float | None, Query(ge=0, le=LATEST_S, description="`last_s` before the end by default.")
+    ] = None,
+    end_s: Annotated[
+        float | None, Query(ge=0, le=LATEST_S, description="Not included. Now by default.")
+    ] = None,
     last_s: Annotated[float, Query(gt=0, le=LATEST_S, description="The length, without `start_s`.")] = 3600,
 ) -> Range:
     end_s = hmi.plant.clock.utc_s() + 0.001 if end_s is None else end_s

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter, Query
 
 from hmi.api.shapes import (
     Json,
@@ -84,7 +84,9 @@ class Links(Shape):
 
 
 @live.get(
-    "/strings", response_model=with_signals(Strings, STRING_SIGNALS, columns=True), response_model_exclude_unset=True
+    "/strings",
+    response_model=with_signals(Strings, STRING_SIGNALS, columns=True),
+    response_model_exclude_unset=True,
 )
 async def get_strings(hmi: Hmi, bank: str | None = None, signals: Signals = None) -> Json:
     """Chosen signals of every string, or of one bank's."""
@@ -98,7 +100,9 @@ async def get_strings(hmi: Hmi, bank: str | None = None, signals: Signals = None
         "freshness": [word(string.freshness) for string in strings],
         "alarm": [priority.get(string.name, 0) for string in strings],
     } | {
-        name: [encode(STRING_SIGNALS[name], getattr(string, name), string.quality(name)) for string in strings]
+        name: [
+            encode(STRING_SIGNALS[name], getattr(string, name), string.quality(name)) for string in strings
+        ]
         for name in chosen(signals, STRING_SIGNALS)
     }
 
@@ -116,7 +120,9 @@ async def get_string(string: str, hmi: Hmi) -> Json:
         "qualities": not_good(qualities),
         "policies": policies_of(state.balance_method),
         "actions": actions_of(state.balance_method),
-    } | {name: encode(signal, getattr(state, name), qualities[name]) for name, signal in STRING_SIGNALS.items()}
+    } | {
+        name: encode(signal, getattr(state, name), qualities[name]) for name, signal in STRING_SIGNALS.items()
+    }
 
 
 @live.get("/strings/{string}/limits")

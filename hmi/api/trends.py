@@ -74,7 +74,9 @@ Pens = Annotated[list[Pen], Depends(_pens)]
 
 
 @router.get("/history/trend")
-async def get_trend(hmi: Hmi, pens: Pens, span: Span, points: Annotated[int, Query(ge=10, le=4000)] = 600) -> Trend:
+async def get_trend(
+    hmi: Hmi, pens: Pens, span: Span, points: Annotated[int, Query(ge=10, le=4000)] = 600
+) -> Trend:
     """About `points` points for each tag, whatever the range. The extremes keep every spike."""
 
     def line(pen: Pen) -> Line:
@@ -128,10 +130,18 @@ def _samples(history: HistoryReader, pen: Pen, span: Range, most: int) -> Iterat
     if len(series.time_s) > most:
         raise _too_long(span, most)
     for time_s, value, quality in zip(series.time_s, series.value, series.quality, strict=True):
-        yield [_time(time_s), pen.name, pen.signal.unit, _number(value, pen.signal.decimals), word(Quality(quality))]
+        yield [
+            _time(time_s),
+            pen.name,
+            pen.signal.unit,
+            _number(value, pen.signal.decimals),
+            word(Quality(quality)),
+        ]
 
 
-def _intervals(history: HistoryReader, pen: Pen, span: Range, most: int, every_s: float) -> Iterator[list[str]]:
+def _intervals(
+    history: HistoryReader, pen: Pen, span: Range, most: int, every_s: float
+) -> Iterator[list[str]]:
     if (span.end_s - span.start_s) / every_s > most:
         raise _too_long(span, most)
     found = history.buckets(pen.tag, span.start_s // every_s * every_s, span.end_s, every_s)

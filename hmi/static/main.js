@@ -97,18 +97,28 @@ function draw() {
   if (before && !before.isConnected && document.activeElement === document.body) page.querySelector("main").focus();
 }
 
+/** A view that fails must not stay up, frozen and looking live. */
+function drawOrFail() {
+  try {
+    draw();
+  } catch (error) {
+    render(page, problem(`This view cannot be shown: ${error.message}`));
+    throw error;
+  }
+}
+
 /** Asked at the start, and then now and again, since a login can run out. */
 async function checkSession() {
   const session = await get("session").catch(() => state.session);
   update({ session, connected: state.connected && session !== null });
 }
 
-addEventListener("statechange", draw);
-addEventListener("hashchange", draw);
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
+addEventListener("statechange", drawOrFail);
+addEventListener("hashchange", drawOrFail);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawOrFail);
 setInterval(() => state.connected && checkSession(), 30_000);
 
-draw();
+drawOrFail();
 for (await checkSession(); state.session === null; await checkSession()) {
   await new Promise((resume) => setTimeout(resume, RETRY_MS));
 }

@@ -22,7 +22,9 @@ def _network(address: str) -> str:
     try:
         return str(ipaddress.ip_network(address, strict=False))
     except ValueError:
-        raise ValueError(f'{address!r} is not an IP address. Write it as "10.0.0.5" or "10.0.0.0/24".') from None
+        raise ValueError(
+            f'{address!r} is not an IP address. Write it as "10.0.0.5" or "10.0.0.0/24".'
+        ) from None
 
 
 class HmiConfig(Table):

@@ -63,19 +63,25 @@ class Rig(ExitStack):
             self.accounts.add(role, Role[role.upper()], PASSWORD)
 
     def client(self, role=None, **options):
-        client = self.enter_context(httpx.Client(base_url=f"{self.url}/api/v1", trust_env=False, timeout=60, **options))
+        client = self.enter_context(
+            httpx.Client(base_url=f"{self.url}/api/v1", trust_env=False, timeout=60, **options)
+        )
         if role:
             self.add_user(role)
             client.post("session", json={"name": role, "password": PASSWORD}).raise_for_status()
         return client
 
     def get(self, path, **parameters):
-        reply = httpx.get(f"{self.url}/api/v1/{path}", params=parameters, trust_env=False, verify=False, timeout=60)
+        reply = httpx.get(
+            f"{self.url}/api/v1/{path}", params=parameters, trust_env=False, verify=False, timeout=60
+        )
         return reply.raise_for_status().json()
 
     @contextmanager
     def live(self, *topics, **options):
-        with connect(f"ws://127.0.0.1:{self.port}/api/v1/live", proxy=None, max_size=None, **options) as socket:
+        with connect(
+            f"ws://127.0.0.1:{self.port}/api/v1/live", proxy=None, max_size=None, **options
+        ) as socket:
             if topics:
                 socket.send(json.dumps({"topics": topics}))
             yield socket

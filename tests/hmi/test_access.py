@@ -112,7 +112,9 @@ def test_an_unknown_host_name_is_refused_with_the_mend(rig):
 
 @pytest.mark.parametrize("origin", ["http://other.example", "http://127.0.0.1:1", "null"])
 def test_a_page_from_elsewhere_can_neither_command_nor_listen(rig, origin):
-    reply = rig.client("operator").post("commands/disconnect", json={"target": "S01"}, headers={"Origin": origin})
+    reply = rig.client("operator").post(
+        "commands/disconnect", json={"target": "S01"}, headers={"Origin": origin}
+    )
     assert reply.status_code == 403
     assert not any(record.is_command for record in rig.bench.audit)
     with pytest.raises(InvalidStatus, match="403"), rig.live(origin=origin):
@@ -150,7 +152,9 @@ def test_with_a_certificate_it_speaks_https(make_rig, tmp_path):
     rig = make_rig(write_certificate(tmp_path))
     rig.add_user("operator")
     trust = ssl.create_default_context(cafile=tmp_path / "hmi.crt")
-    reply = httpx.post(f"https://127.0.0.1:{rig.port}/api/v1/session", json=LOGIN, verify=trust, trust_env=False)
+    reply = httpx.post(
+        f"https://127.0.0.1:{rig.port}/api/v1/session", json=LOGIN, verify=trust, trust_env=False
+    )
     assert "Secure" in reply.headers["set-cookie"]
 
 

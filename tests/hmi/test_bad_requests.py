@@ -10,7 +10,23 @@ from fastapi import HTTPException
 from hmi.workers import Workers
 
 TAG = "tag=S01.Voltage"
-ODD = ["", "0", "-1", "1e-320", "1e308", "nan", "inf", "9" * 30, "1767225601", "S01", "S01.Cell999", "..", "\0", "é<b>", "true"]
+ODD = [
+    "",
+    "0",
+    "-1",
+    "1e-320",
+    "1e308",
+    "nan",
+    "inf",
+    "9" * 30,
+    "1767225601",
+    "S01",
+    "S01.Cell999",
+    "..",
+    "\0",
+    "é<b>",
+    "true",
+]
 
 
 def test_a_bad_request_gets_its_cause(rig):
@@ -53,10 +69,16 @@ def test_no_odd_value_makes_a_route_fail(rig):
         for method, operation in methods.items():
             names = [p["name"] for p in operation.get("parameters", []) if p["in"] == "query"]
             reference = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
-            schema = document["components"]["schemas"].get(reference.get("schema", {}).get("$ref", "").split("/")[-1])
+            schema = document["components"]["schemas"].get(
+                reference.get("schema", {}).get("$ref", "").split("/")[-1]
+            )
             for _ in range(12 * len(names) + (15 if schema else 3) if method != "delete" else 0):
-                query = {name: dice.choice(ODD) for name in dice.sample(names, min(len(names), dice.randint(1, 2)))}
-                address = rig.url + path.format(string=dice.choice(["S01", quote(dice.choice(ODD))]), cell=quote(dice.choice(ODD)))
+                query = {
+                    name: dice.choice(ODD) for name in dice.sample(names, min(len(names), dice.randint(1, 2)))
+                }
+                address = rig.url + path.format(
+                    string=dice.choice(["S01", quote(dice.choice(ODD))]), cell=quote(dice.choice(ODD))
+                )
                 body = schema and {name: dice.choice(values) for name in schema["properties"]}
                 reply = client.request(
                     method,

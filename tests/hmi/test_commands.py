@@ -15,12 +15,19 @@ ARGUMENTS = {
 
 def test_a_command_acts_and_is_journalled_under_the_users_name(rig):
     rig.bench.hold(cell=17, voltage_v=3.62, seconds=6)
-    reply = rig.client("operator").post("commands/acknowledge", json={"target": ALARM, "comment": "On my way"})
+    reply = rig.client("operator").post(
+        "commands/acknowledge", json={"target": ALARM, "comment": "On my way"}
+    )
     assert reply.status_code == 200
     alarm = rig.plant.alarm(ALARM)
     assert (alarm.acknowledged, alarm.comment, alarm.user) == (True, "On my way", "operator")
     record = rig.bench.audit[-1]
-    assert (record.user, record.via, record.action, record.accepted) == ("operator", "hmi", "Acknowledge", True)
+    assert (record.user, record.via, record.action, record.accepted) == (
+        "operator",
+        "hmi",
+        "Acknowledge",
+        True,
+    )
 
 
 @pytest.mark.parametrize("role", [None, "viewer"])

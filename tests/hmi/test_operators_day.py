@@ -34,7 +34,17 @@ def log_in(page, name, password):
 
 
 def test_an_operators_day(page, cli, tmp_path):
-    added = cli("user", "add", "vera", "--role", "viewer", "--data", tmp_path, "--password-stdin", input="just looking")
+    added = cli(
+        "user",
+        "add",
+        "vera",
+        "--role",
+        "viewer",
+        "--data",
+        tmp_path,
+        "--password-stdin",
+        input="just looking",
+    )
     assert added.returncode == 0, added.stderr
     arguments = ("demo", "--cells", 32, "--no-show", "--data", tmp_path, *ANY_PORTS)
     with Service(*arguments) as demo, Client(demo.urls["opcua"], timeout=60) as scada:
@@ -46,7 +56,9 @@ def test_an_operators_day(page, cli, tmp_path):
         page.goto(demo.urls["hmi"])
         log_in(page, "operator", demo.password)
         page.get_by_role("link", name="Faults").click()
-        page.get_by_role("row").filter(has=page.get_by_text("Overvoltage", exact=True)).get_by_role("button").click()
+        page.get_by_role("row").filter(has=page.get_by_text("Overvoltage", exact=True)).get_by_role(
+            "button"
+        ).click()
         dialog.get_by_label("Cell").fill("17")
         dialog.get_by_role("button", name="Inject").click()
         expect(banner).to_contain_text("S01.Cell017")
@@ -73,7 +85,9 @@ def test_an_operators_day(page, cli, tmp_path):
         event = events.first(lambda e: e.SourceName == "S01.Cell017" and getattr(e, "AckedState/Id"))
         assert (event.Comment.Text, event.ClientUserId) == (COMMENT, "operator")
 
-        page.wait_for_function("() => document.querySelector('trend-chart > div').data?.[1].y.includes(3.625)")
+        page.wait_for_function(
+            "() => document.querySelector('trend-chart > div').data?.[1].y.includes(3.625)"
+        )
         with page.expect_download() as download:
             page.get_by_role("button", name="Export CSV").click()
         rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())

@@ -175,7 +175,9 @@ def test_an_alarm_leads_to_its_trend_which_zooms_and_follows_the_theme(page, rig
         page.mouse.up()
     asked = dict(pair.split("=") for pair in request.value.url.split("?")[1].split("&"))
     since_s = rig.plant.alarm(ALARM).since_s
-    assert (float(asked["start_s"]), float(asked["end_s"])) == pytest.approx((since_s - 60, since_s + 60), abs=5)
+    assert (float(asked["start_s"]), float(asked["end_s"])) == pytest.approx(
+        (since_s - 60, since_s + 60), abs=5
+    )
 
     page.get_by_role("button", name="Dark").click()
     expect(page.locator("body")).to_have_css("background-color", "rgb(22, 25, 28)")

@@ -81,7 +81,12 @@ def test_the_banner_has_the_top_unacknowledged_alarm_that_is_not_shelved(alarmin
     alarming.client("operator").post("commands/acknowledge", json={"target": "S02.Cell009.cell_voltage"})
     assert alarming.get("annunciator")["top"]["source"] == "S01.Cell017"
     alarming.bench.execute(Shelve("S01.Cell017.cell_voltage", 60))
-    assert alarming.get("annunciator") == {"top": None, "active": {"4": 1}, "unacknowledged": 0, "silenced": 1}
+    assert alarming.get("annunciator") == {
+        "top": None,
+        "active": {"4": 1},
+        "unacknowledged": 0,
+        "silenced": 1,
+    }
     assert alarming.get("alarms", state="shelved")["total"] == 1
 
 

@@ -62,7 +62,13 @@ def table(rig, **query):
 
 def test_csv_has_every_sample_with_its_quality(rig):
     rows = table(rig)
-    spike = {"time": "2026-01-01T00:05:02.000+00:00", "tag": TAG, "unit": "V", "value": "3.456", "quality": "good"}
+    spike = {
+        "time": "2026-01-01T00:05:02.000+00:00",
+        "tag": TAG,
+        "unit": "V",
+        "value": "3.456",
+        "quality": "good",
+    }
     assert spike in rows
     assert {row["value"] for row in rows if row["quality"] == "link_lost"} == {""}
     assert sum(row["quality"] == "good" for row in rows) == 752

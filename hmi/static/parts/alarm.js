@@ -29,7 +29,7 @@ export const alarmSymbol = (alarm) => prioritySymbol(alarm.priority, { hollow: !
 /** The source stands beside the message, so the message need not start with it. */
 export function messageOf({ source, message }) {
   const rest = message.startsWith(source) ? message.slice(source.length).replace(/^:? /, "") : message;
-  return rest.charAt(0).toUpperCase() + rest.slice(1);
+  return rest.charAt(0).toUpperCase() + rest.slice(1).replaceAll(/(\d) (?=[VAs°%])/g, "$1\u00a0");
 }
 
 export function sourceLink({ source, string, cell }) {
@@ -40,7 +40,7 @@ export function sourceLink({ source, string, cell }) {
 export function condition(alarm) {
   const words = [alarm.active ? "Active" : "Cleared"];
   if (alarm.latched) words.push("latched");
-  if (!alarm.acknowledged) words.push("unacknowledged");
+  words.push(alarm.acknowledged ? "acknowledged" : "unacknowledged");
   if (alarm.shelved_until_s) words.push(`shelved until ${timeOfDay(alarm.shelved_until_s)}`);
   if (!alarm.in_service) words.push("out of service");
   return words.join(", ");
@@ -85,7 +85,7 @@ export function serviceButton(alarm) {
   return alarmCommand(label, "set-in-service", alarm, commentField(), (values) => ({ ...values, in_service: !alarm.in_service }));
 }
 
-export const remark = (alarm) => alarm.comment && h("p.quiet", h("q", alarm.comment), ` ${alarm.user}`);
+export const remark = (alarm) => alarm.comment && h("p.quiet", h("q", alarm.comment));
 
 /** The short list beside a view. */
 export function alarmPanel({ alarms, total }, source) {
@@ -96,11 +96,11 @@ export function alarmPanel({ alarms, total }, source) {
       alarmSymbol(alarm),
       h(
         "div",
-        h("p", sourceLink(alarm), h("span.quiet", ` ${timeOfDay(alarm.since_s)} · ${condition(alarm)}`)),
+        h("div.first", sourceLink(alarm), h("time.quiet", timeOfDay(alarm.since_s)), !alarm.acknowledged && acknowledgeButton(alarm)),
         h("p", messageOf(alarm)),
+        h("p.quiet", condition(alarm)),
         remark(alarm),
       ),
-      !alarm.acknowledged && acknowledgeButton(alarm),
     );
   const tools = h("a", { href: href("alarms", { source }) }, total > alarms.length ? `All ${total}` : "List");
   return panel("Alarms", { tools }, alarms.length ? h("ul.items", alarms.map(item)) : empty("No alarms"));

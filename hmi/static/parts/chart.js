@@ -20,6 +20,8 @@ let library = null;
 function plotly() {
   library ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "plotly.min.js" });
+    // As it loads, plotly adds an inline style sheet for maps. We draw none, and the policy would report it.
+    document.head.appendChild = (node) => (node.textContent.includes(".maplibregl") || document.head.append(node), node);
     script.onload = () => resolve(window.Plotly);
     script.onerror = () => {
       library = null;
@@ -142,7 +144,7 @@ function figure(spec, trend, colour) {
       x,
       y: mean,
       name: pen.label,
-      mode: x.length < 50 ? "lines+markers" : "lines",
+      mode: x.length < 20 ? "lines+markers" : "lines",
       marker: { size: 4 },
       line: { color, width: 2, shape: pen.stepped ? "hv" : "linear", dash: DASHES[onStrip % DASHES.length] },
       hovertemplate: `%{y} ${unit}`,
@@ -151,7 +153,7 @@ function figure(spec, trend, colour) {
 
   const axis = { gridcolor: colour("grid"), linecolor: colour("line"), zeroline: false, showline: true, automargin: true };
   const layout = {
-    margin: { l: 64, r: 16, t: 8, b: 40 },
+    margin: { l: 76, r: 16, t: 8, b: 40 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: colour("quiet") },
@@ -164,14 +166,15 @@ function figure(spec, trend, colour) {
   };
   strips.forEach((strip, at) => {
     const pen = spec.pens.find((one) => stripOf(one) === strip);
-    const top = 1 - at / strips.length;
+    const shares = strips.length + (spec.levels ? 1.5 : 0); // the first strip is the subject when it has levels
+    const [top, bottom] = [at ? (strips.length - at) / shares : 1, (strips.length - at - 1) / shares];
     const ticks = pen.states && { tickvals: Object.keys(pen.states), ticktext: Object.values(pen.states) };
-    const domain = [top - 1 / strips.length + (at < strips.length - 1 ? 0.05 : 0), top].map((edge) => Math.max(edge, 0));
-    layout[axisOf(pen).replace("y", "yaxis")] = { ...axis, ...ticks, domain, fixedrange: true, title: { text: lines[pen.tag].unit } };
+    const domain = [bottom && bottom + 0.2 / (shares + 2), top];
+    layout[axisOf(pen).replace("y", "yaxis")] = { ...axis, ...ticks, domain, fixedrange: true, ticksuffix: ` ${lines[pen.tag].unit} ` };
   });
 
   const rule = (place, text, textposition) => {
-    const label = { text, textposition, font: { size: 12 } };
+    const label = { text, textposition, xanchor: "left", yanchor: "top", textangle: 0, font: { size: 12 } };
     layout.shapes.push({ type: "line", ...place, line: { color: colour("quiet"), width: 1, dash: "dash" }, label });
   };
   for (const { value, label } of nearby(spec.levels ?? [], traces)) {

@@ -32,7 +32,8 @@ function scaleOf(values, { leastSpan, fromMedian, lowIsWorse }) {
 export function heatMap(string, perModule, cells, quantity) {
   const { signal, unit, decimals, fromMedian } = quantity;
   const values = fromMedian ? deviations(cells[signal]).map((volts) => volts && Math.round(volts * 1000)) : cells[signal];
-  const [faint, strong] = scaleOf(values, quantity);
+  const calm = values.filter((_, at) => !cells.alarm[at]); // a cell in alarm has its colour, and would flatten the rest
+  const [faint, strong] = scaleOf(calm.some((value) => value != null) ? calm : values, quantity);
   const columns = Math.min(values.length, Math.ceil(perModule / Math.ceil(perModule / MAX_COLUMNS)));
   const focused = Number(document.activeElement?.dataset.cell ?? 1);
 
@@ -48,7 +49,7 @@ export function heatMap(string, perModule, cells, quantity) {
       {
         href: cellHref(string, cell),
         class: [alarm > 0 && `priority-${alarm}`, (value == null || quality !== "good") && "doubtful"],
-        style: `--shade:${shade.toFixed(2)}`,
+        style: `--shade:${Math.min(Math.max(shade, 0), 1).toFixed(2)}`,
         tabindex: cell === focused ? 0 : -1,
         title: label,
         "aria-label": label,
@@ -67,7 +68,7 @@ export function heatMap(string, perModule, cells, quantity) {
     modules.push(h("div.module", h("b", `M${String(modules.length + 1).padStart(2, "0")}`), h("div", members)));
   }
   return [
-    h("div.heatmap", { style: `--columns:${columns}`, class: columns > 18 && "narrow", onkeydown: (event) => move(event, columns) }, modules),
+    h("div.heatmap", { style: `--columns:${columns}`, onkeydown: (event) => move(event, columns) }, modules),
     h(
       "p.legend",
       h("span", fromMedian && "From the median: ", number(faint, decimals), h("i.ramp"), fromMedian && "±", `${number(strong, decimals)} ${unit}`),

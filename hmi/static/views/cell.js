@@ -40,7 +40,7 @@ export default function cellView({ string: name, cell: digits, query }) {
       const trend = {
         pens: [pen(`${source}.${chart.node}`, `Cell ${number}`), pen(`${name}.Current`, "String current")],
         band: chart.band?.map((node) => `${name}.${node}`),
-        levels: chart.limit && Object.entries(LEVELS).map(([level, label]) => ({ label, value: limits[chart.limit(level)] })),
+        levels: !chart.limit ? [] : Object.entries(LEVELS).map(([level, label]) => ({ label, value: limits[chart.limit(level)] })),
       };
       return [
         heading(`Cell ${number}`, {

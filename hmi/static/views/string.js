@@ -1,7 +1,7 @@
 // One string, with the heat map of its cells.
 
 import { h } from "../dom.js";
-import { amount, flow, hours, phrase, signal } from "../format.js";
+import { amount, flow, hours, number, phrase, signal } from "../format.js";
 import { alarmPanel } from "../parts/alarm.js";
 import { stringCommand } from "../parts/command.js";
 import { currentGauge, fillBar } from "../parts/gauges.js";
@@ -61,7 +61,7 @@ function summary(string) {
       ["Lowest cell", extreme("min")],
       ["Hottest", value("max_temperature_c")],
       ["Coldest", value("min_temperature_c")],
-      ["Cells balancing", noted(phrase(string.balance_reason), amount(string.cells_balancing, 0, ""))],
+      ["Cells balancing", noted(phrase(string.balance_reason), number(string.cells_balancing))],
       ["Balancing time left", hours(string.balance_left_h)],
     ]),
   );
