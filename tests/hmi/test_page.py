@@ -59,7 +59,7 @@ def test_a_dead_string_looks_stale_and_recovers(page, rig):
         expect(page.locator(".cell.doubtful")).to_have_count(32)
         rig.bench.dead.clear()
         expect(cell).to_have_text("3.300")
-        expect(page.locator(".doubtful")).to_have_count(0)
+        expect(page.locator(".cell.doubtful, .panel.doubtful, .doubt-notice")).to_have_count(0)
     assert not any("plotly" in address for address in page.addresses)
 
 
@@ -112,12 +112,17 @@ def test_by_keyboard_alone_to_a_cell_and_its_alarm_shelved(page, rig):
         tab_to(locator)
         page.keyboard.press("Enter")
 
+    def fill_in(first, second):
+        page.keyboard.type(first)
+        page.keyboard.press("Tab")
+        page.keyboard.type(f"{second}\n")
+
     rig.add_user("operator")
     rig.bench.hold(cell=18, voltage_v=3.62, seconds=6)
     page.goto(rig.url)
     with rig.scanning():
         press(page.get_by_role("button", name="Log in"))
-        page.keyboard.type(f"operator\t{PASSWORD}\n")
+        fill_in("operator", PASSWORD)
         expect(page.locator("dialog")).to_be_hidden()
         press(page.get_by_role("link", name="S01", exact=True).last)
         tab_to(page.locator('[data-cell="1"]'))
@@ -126,7 +131,7 @@ def test_by_keyboard_alone_to_a_cell_and_its_alarm_shelved(page, rig):
         expect(page.locator("h1")).to_have_text("Cell 18")
         press(page.get_by_role("link", name="List"))
         press(page.get_by_role("button", name="Shelve"))
-        page.keyboard.type("\tSensor work\n")
+        fill_in("", "Sensor work")
         expect(page.get_by_label("Alarm banner")).to_contain_text("1silenced")
     assert rig.plant.alarm("S01.Cell018.cell_voltage").comment == "Sensor work"
 
