@@ -37,7 +37,7 @@ def _add_route(name: str, kind: type[Command]) -> None:
     }
     model = create_model(kind.__name__, __base__=Body, **arguments)
 
-    async def execute(body: model, user: Caller, hmi: Hmi) -> Done:  # type: ignore[valid-type]
+    async def execute(body: model, user: Caller, hmi: Hmi) -> Done:
         outcome = await asyncio.to_thread(hmi.plant.execute, kind(**dict(body)), user, VIA)
         if outcome.refusal:
             raise HTTPException(_STATUS[outcome.refusal], outcome.reason)

@@ -1,6 +1,6 @@
 """Strings, their cells and their links, as of the last scan."""
 
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -19,6 +19,7 @@ from hmi.api.shapes import (
 from hmi.services import Hmi
 from plant.balancing import actions_of, policies_of
 from plant.config import Limits
+from plant.field import LinkHealth
 from plant.snapshot import CELL_SIGNALS, STRING_SIGNALS
 
 live = APIRouter(tags=["strings", "live"])
@@ -165,15 +166,14 @@ async def get_cell(string: str, cell: int, hmi: Hmi) -> Json:
 @live.get("/links", response_model=Links)
 async def get_links(hmi: Hmi) -> Json:
     """The health of the Modbus link to every string."""
-    rows = [
-        asdict(state.link)
-        | {
-            "name": state.name,
-            "freshness": word(state.freshness),
-            "time_s": round(state.time_s, 1),
-            "latency_ms": round(state.link.latency_ms, 1) if state.online else None,
-            "cell_period_s": round(state.link.cell_period_s, 1) if state.online else None,
-        }
-        for state in hmi.strings(None)
-    ]
-    return {column: [row[column] for row in rows] for column in Links.model_fields}
+    strings = hmi.strings(None)
+    columns = {
+        field.name: [getattr(state.link, field.name) for state in strings] for field in fields(LinkHealth)
+    }
+    for name in ("latency_ms", "cell_period_s"):  # of a lost link these would be frozen values
+        columns[name] = [round(getattr(state.link, name), 1) if state.online else None for state in strings]
+    return columns | {
+        "name": [state.name for state in strings],
+        "freshness": [word(state.freshness) for state in strings],
+        "time_s": [round(state.time_s, 1) for state in strings],
+    }
