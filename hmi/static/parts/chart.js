@@ -9,7 +9,7 @@ import { go } from "../route.js";
 import { state } from "../state.js";
 
 const PEN_COLOURS = 6;
-const DASHES = ["solid", "dash", "dot", "dashdot"];
+const DASHES = ["solid", "solid", "dot", "dashdot"];
 const BYTES_PER_MS = 15; // with the live topics' allowance, this keeps a page under 100 kB/s
 const [SOONEST_MS, LATEST_MS] = [2000, 60_000];
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false };

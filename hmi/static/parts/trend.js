@@ -10,7 +10,7 @@ import { ask, field } from "./dialog.js";
 import { panel, tabs } from "./panel.js";
 
 const DAY_S = 86_400;
-const RANGES = [[60, "1 min"], [900, "15 min"], [3600, "1 h"], [8 * 3600, "8 h"], [DAY_S, "1 d"], [7 * DAY_S, "7 d"], [30 * DAY_S, "30 d"], [365 * DAY_S, "1 y"], [1826 * DAY_S, "5 y"]];
+const RANGES = [[60, "1 min"], [300, "5 min"], [900, "15 min"], [3600, "1 h"], [8 * 3600, "8 h"], [DAY_S, "1 d"], [7 * DAY_S, "7 d"], [30 * DAY_S, "30 d"], [365 * DAY_S, "1 y"], [1826 * DAY_S, "5 y"]];
 const RAW_CSV_SCANS = 15_000; // of each of a dozen pens, within the server's bound on rows
 
 /** The declaration behind a tag such as `S01.Cell017.Voltage`. */
@@ -26,7 +26,7 @@ export function pen(tag, label = tag) {
 }
 
 /** The range comes from the URL: `start` and `end`, or the `last` seconds up to now. */
-export function trendPanel(title, query, nowS, { pens, band, levels, lastS = 900 }) {
+export function trendPanel(title, query, nowS, { pens, band, levels, lastS = 300 }) {
   const isFixed = Number(query.end) > Number(query.start);
   const spanS = isFixed ? query.end - query.start : Number(query.last) || lastS;
   const endS = isFixed ? Number(query.end) : nowS;

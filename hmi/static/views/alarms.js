@@ -25,10 +25,10 @@ export default function alarmsView({ query }) {
       }
       const columns = [
         [sorter("Priority", "priority"), (alarm) => h("span.inline", shown.alarmSymbol(alarm), h("span.optional", phrase(shown.PRIORITIES[alarm.priority])))],
-        [sorter("Since", "time"), (alarm) => dateTime(alarm.since_s)],
+        [sorter("Since", "time"), (alarm) => dateTime(alarm.since_s).split(" ").map((part) => h("span.stacks", part, " "))],
         [sorter("Source", "source"), shown.sourceLink],
-        ["Alarm", (alarm) => [h("p", { class: !alarm.acknowledged && "strong" }, shown.messageOf(alarm)), h("p.quiet", alarm.action), shown.remark(alarm)], "prose"],
-        ["State", shown.condition, "wraps"],
+        ["Alarm", (alarm) => [h("p", { class: !alarm.acknowledged && "strong" }, shown.messageOf(alarm)), h("p.quiet", alarm.action), shown.remark(alarm), h("p.instead", shown.condition(alarm))], "prose"],
+        ["State", shown.condition, "optional"],
         ["", actions, "actions"],
       ];
       const priorities = [["", "Any priority"], [2, "Medium and above"], [3, "High and above"], [4, "Urgent"]];

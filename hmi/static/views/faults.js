@@ -26,8 +26,8 @@ export default function faultsView() {
     section: "faults",
     topics: { faults: "faults", alarms: "alarms?limit=8" },
     draw({ faults, alarms }) {
-      const kinds = [["Fault", (kind) => h("b", phrase(kind))], ["What to expect", (kind) => RESPONSES[kind], "prose"], ["", injectButton, "actions"]];
-      const standing = [["Fault", ({ kind }) => phrase(kind)], ["Where", place, "prose"], ["", clearButton, "actions"]];
+      const kinds = [["Fault", (kind) => h("b", phrase(kind))], ["What to expect", (kind) => RESPONSES[kind], "prose widest"], ["", injectButton, "actions"]];
+      const standing = [["Fault", ({ kind }) => phrase(kind)], ["Where", place, "prose widest"], ["", clearButton, "actions"]];
       return [
         heading("Faults", { beside: h("span.quiet", "These act on the simulated strings of the demo.") }),
         h(

@@ -32,10 +32,10 @@ function journal({ path, route, query, filter, columns }) {
     polled: { rows: withQuery(route, { start_s: 0, end_s: query.before, limit, source: filter && query.source }) },
     draw({ rows }) {
       const until = query.before ? localTime(Number(query.before)).slice(0, 19) : "";
-      const onchange = ({ target }) => go({ before: target.value && fromLocalTime(target.value), limit: null });
+      const onchange = ({ target }) => target.validity.valid && go({ before: target.value && fromLocalTime(target.value), limit: null });
       const tools = [
         filter?.(query.source),
-        h("label.inline", "Before", h("input", { type: "datetime-local", step: 1, value: until, onchange })),
+        h("label.inline", "Before", h("input", { type: "datetime-local", step: 1, min: "1971-01-01T00:00", max: "2199-01-01T00:00", value: until, onchange })),
         query.before && h("a.button", { href: here({ before: null, limit: null }) }, "Newest"),
         rows?.length === limit && h("a.button", { href: here(older(rows)) }, "Older ›"),
       ];
@@ -62,14 +62,24 @@ export function alarmHistory({ query }) {
   return journal({ path: "alarms/history", route: "history/alarms", query, filter: sourceFilter, columns });
 }
 
+/** The journal has them as JSON, which it cuts short when they are very long. */
+function argumentsOf({ details }) {
+  try {
+    const given = Object.entries(JSON.parse(details)).filter(([, value]) => value !== "");
+    return given.map(([name, value]) => `${phrase(name)}: ${value}`).join(" · ");
+  } catch {
+    return details;
+  }
+}
+
 export function auditTrail({ query }) {
   const columns = [
     ["Who", (record) => record.user, "wraps"],
     ["Over", (record) => record.via],
-    ["Action", (record) => record.action],
+    ["Action", (record) => phrase(record.action.replaceAll(/\B[A-Z]/g, " $&").toLowerCase())],
     ["Target", (record) => record.target, "wraps"],
     ["Outcome", (record) => (record.accepted ? badge("Accepted") : badge("Refused", "marked"))],
-    ["Details", (record) => [h("p", record.reason), h("p.quiet", record.details)], "prose"],
+    ["Details", (record) => [h("p", record.reason), h("p.quiet", argumentsOf(record))], "prose"],
   ];
   return journal({ path: "alarms/audit", route: "history/audit", query, columns });
 }

@@ -1,6 +1,7 @@
 // The limits in force for one string. An engineer may tighten some of them.
 
 import { h } from "../dom.js";
+import { amount } from "../format.js";
 import { commandButton } from "../parts/command.js";
 import { field } from "../parts/dialog.js";
 import { panel, table } from "../parts/panel.js";
@@ -45,6 +46,7 @@ const GROUPS = {
 };
 
 const unitOf = (key) => UNITS[key.split("_").at(-1)];
+const decimalsOf = (key) => (unitOf(key) === "V" && !key.startsWith("string") ? 3 : 1);
 
 export default function limitsView({ string: name }) {
   return {
@@ -64,7 +66,7 @@ export default function limitsView({ string: name }) {
         });
       const columns = (group) => [
         ["Limit", ([, label]) => label],
-        ["In force", ([key]) => `${limits[key]} ${unitOf(key)}`, "number"],
+        ["In force", ([key]) => amount(limits[key], decimalsOf(key), unitOf(key)), "number"],
         ["", (row) => change(group, row), "actions"],
       ];
       const panels = Object.entries(GROUPS).map(([group, rows]) => panel(group, {}, table(columns(group), Object.entries(rows))));
