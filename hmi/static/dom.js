@@ -59,7 +59,8 @@ function element(node, described, parent) {
 function set(node, name, value) {
   if (name === "key") return;
   if (name.startsWith("on") || name === "value") node[name] = value ?? null;
-  else if (name === "style") node.style.cssText = value ?? ""; // the content security policy forbids the attribute
+  else if (name === "style")
+    node.style.cssText = value ?? ""; // the content security policy forbids the attribute
   else if (value == null || (value === false && !name.startsWith("aria-"))) node.removeAttribute(name);
   else node.setAttribute(name, value);
 }

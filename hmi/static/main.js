@@ -91,7 +91,12 @@ function draw() {
     h("button.skip", { onclick: () => page.querySelector("main").focus() }, "Skip to the view"),
     header(view.section, data),
     isStale && staleNotice(data.site),
-    h("div.process", { class: isStale && "is-stale" }, banner(data), h("main", { key: shown.path, tabindex: -1 }, shown.content)),
+    h(
+      "div.process",
+      { class: isStale && "is-stale" },
+      banner(data),
+      h("main", { key: shown.path, tabindex: -1 }, shown.content),
+    ),
     h("div.notice", { role: "status" }, state.notice && h("p", state.notice.text)),
   );
   if (before && !before.isConnected && document.activeElement === document.body) page.querySelector("main").focus();

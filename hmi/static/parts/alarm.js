@@ -9,7 +9,13 @@ import { field } from "./dialog.js";
 import { empty, panel, select } from "./panel.js";
 
 export const PRIORITIES = [null, "low", "medium", "high", "urgent"];
-const SHAPES = [null, "M11 .8 21.2 11 11 21.2 .8 11z", "M11 1.5a9.5 9.5 0 1 0 .01 0z", "M11 .8 21.5 20.5H.5z", "M2 2h18v18H2z"];
+const SHAPES = [
+  null,
+  "M11 .8 21.2 11 11 21.2 .8 11z",
+  "M11 1.5a9.5 9.5 0 1 0 .01 0z",
+  "M11 .8 21.5 20.5H.5z",
+  "M2 2h18v18H2z",
+];
 const AROUND_S = 300;
 
 /** Hollow: no longer active. Blinking: not acknowledged. */
@@ -18,13 +24,19 @@ export function prioritySymbol(priority, { hollow, blink, muted } = {}) {
   const name = PRIORITIES[priority];
   return h(
     "svg.symbol",
-    { class: [!muted && `priority-${priority}`, hollow && "hollow", blink && "blink"], viewBox: "0 0 22 22", role: "img", "aria-label": `${name} priority` },
+    {
+      class: [!muted && `priority-${priority}`, hollow && "hollow", blink && "blink"],
+      viewBox: "0 0 22 22",
+      role: "img",
+      "aria-label": `${name} priority`,
+    },
     h("path", { d: SHAPES[priority] }),
     h("text", { x: 11, y: priority === 3 ? 18 : 15 }, name[0].toUpperCase()),
   );
 }
 
-export const alarmSymbol = (alarm) => prioritySymbol(alarm.priority, { hollow: !alarm.active, blink: !alarm.acknowledged });
+export const alarmSymbol = (alarm) =>
+  prioritySymbol(alarm.priority, { hollow: !alarm.active, blink: !alarm.acknowledged });
 
 /** The source stands beside the message, so the message need not start with it. */
 export function messageOf({ source, message }) {
@@ -56,17 +68,30 @@ const TREND_NODES = {
 export function trendLink({ source, string, cell, kind }, atS) {
   if (!string) return null;
   const range = { start: Math.floor(atS - AROUND_S), end: Math.ceil(atS + AROUND_S), event: atS.toFixed(1) };
-  const tags = (TREND_NODES[kind] ?? ["MaxCellVoltage", "MinCellVoltage", "Current"]).map((node) => `${string}.${node}`);
+  const tags = (TREND_NODES[kind] ?? ["MaxCellVoltage", "MinCellVoltage", "Current"]).map(
+    (node) => `${string}.${node}`,
+  );
   const target = source === string ? href("trends", { tags: tags.join(), ...range }) : cellHref(string, cell, range);
   return h("a.button", { href: target }, "Trend");
 }
 
 export const commentField = (required) =>
-  field(required ? "Comment" : "Comment (optional)", h("input", { name: "comment", maxlength: 500, required, autocomplete: "off" }));
+  field(
+    required ? "Comment" : "Comment (optional)",
+    h("input", { name: "comment", maxlength: 500, required, autocomplete: "off" }),
+  );
 
 function alarmCommand(label, command, alarm, controls, parse) {
-  const about = h("div.about", h("p", h("b", messageOf(alarm))), h("p.quiet", `Since ${dateTime(alarm.since_s)}. ${alarm.action}`));
-  return commandButton(label, command, alarm.id, { title: `${label}: ${alarm.source}?`, body: [about, controls], parse });
+  const about = h(
+    "div.about",
+    h("p", h("b", messageOf(alarm))),
+    h("p.quiet", `Since ${dateTime(alarm.since_s)}. ${alarm.action}`),
+  );
+  return commandButton(label, command, alarm.id, {
+    title: `${label}: ${alarm.source}?`,
+    body: [about, controls],
+    parse,
+  });
 }
 
 export const acknowledgeButton = (alarm) => alarmCommand("Acknowledge", "acknowledge", alarm, commentField());
@@ -74,15 +99,31 @@ export const commentButton = (alarm) => alarmCommand("Comment", "comment", alarm
 
 export function shelveButton(alarm) {
   if (alarm.shelved_until_s) return alarmCommand("Unshelve", "unshelve", alarm);
-  const lengths = [[900, "15 minutes"], [3600, "1 hour"], [4 * 3600, "4 hours"], [8 * 3600, "8 hours"], [24 * 3600, "24 hours"]];
+  const lengths = [
+    [900, "15 minutes"],
+    [3600, "1 hour"],
+    [4 * 3600, "4 hours"],
+    [8 * 3600, "8 hours"],
+    [24 * 3600, "24 hours"],
+  ];
   const options = [...lengths.filter(([seconds]) => seconds <= state.layout.max_shelve_s), ["", "Until it clears"]];
-  const controls = [field("For", select({ name: "seconds" }, options)), commentField(), h("p.quiet", "Protection goes on acting on a shelved alarm.")];
-  return alarmCommand("Shelve", "shelve", alarm, controls, ({ seconds, comment }) => ({ seconds: Number(seconds) || null, comment }));
+  const controls = [
+    field("For", select({ name: "seconds" }, options)),
+    commentField(),
+    h("p.quiet", "Protection goes on acting on a shelved alarm."),
+  ];
+  return alarmCommand("Shelve", "shelve", alarm, controls, ({ seconds, comment }) => ({
+    seconds: Number(seconds) || null,
+    comment,
+  }));
 }
 
 export function serviceButton(alarm) {
   const label = alarm.in_service ? "Take out of service" : "Return to service";
-  return alarmCommand(label, "set-in-service", alarm, commentField(), (values) => ({ ...values, in_service: !alarm.in_service }));
+  return alarmCommand(label, "set-in-service", alarm, commentField(), (values) => ({
+    ...values,
+    in_service: !alarm.in_service,
+  }));
 }
 
 export const remark = (alarm) => alarm.comment && h("p.quiet", h("q", alarm.comment));
@@ -96,7 +137,12 @@ export function alarmPanel({ alarms, total }, source) {
       alarmSymbol(alarm),
       h(
         "div",
-        h("div.first", sourceLink(alarm), h("time.quiet", timeOfDay(alarm.since_s)), !alarm.acknowledged && acknowledgeButton(alarm)),
+        h(
+          "div.first",
+          sourceLink(alarm),
+          h("time.quiet", timeOfDay(alarm.since_s)),
+          !alarm.acknowledged && acknowledgeButton(alarm),
+        ),
         h("p", messageOf(alarm)),
         h("p.quiet", condition(alarm)),
         remark(alarm),

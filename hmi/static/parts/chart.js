@@ -21,7 +21,10 @@ function plotly() {
   library ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "plotly.min.js" });
     // As it loads, plotly adds an inline style sheet for maps. We draw none, and the policy would report it.
-    document.head.appendChild = (node) => (node.textContent.includes(".maplibregl") || document.head.append(node), node);
+    document.head.appendChild = (node) => (
+      node.textContent.includes(".maplibregl") || document.head.append(node),
+      node
+    );
     script.onload = () => resolve(window.Plotly);
     script.onerror = () => {
       library = null;
@@ -129,7 +132,12 @@ function figure(spec, trend, colour) {
   if (spec.band) {
     const [low, high] = spec.band.map((tag) => lines[tag]);
     const edges = low.every_s ? [low.minimum, high.maximum] : [low.mean, high.mean];
-    traces.push({ ...outline(low.x, ...edges), name: "Lowest to highest cell of the string", fillcolor: colour("band"), line: { width: 0 } });
+    traces.push({
+      ...outline(low.x, ...edges),
+      name: "Lowest to highest cell of the string",
+      fillcolor: colour("band"),
+      line: { width: 0 },
+    });
   }
   spec.pens.forEach((pen, at) => {
     const { x, mean, minimum, maximum, unit, every_s: isReduced } = lines[pen.tag];
@@ -137,7 +145,14 @@ function figure(spec, trend, colour) {
     const common = { yaxis: axisOf(pen), legendgroup: pen.tag };
     const onStrip = spec.pens.slice(0, at).filter((other) => stripOf(other) === stripOf(pen)).length;
     if (isReduced) {
-      traces.push({ ...common, ...outline(x, minimum, maximum), showlegend: false, opacity: 0.4, fillcolor: color, line: { color, width: 1 } });
+      traces.push({
+        ...common,
+        ...outline(x, minimum, maximum),
+        showlegend: false,
+        opacity: 0.4,
+        fillcolor: color,
+        line: { color, width: 1 },
+      });
     }
     traces.push({
       ...common,
@@ -151,7 +166,13 @@ function figure(spec, trend, colour) {
     });
   });
 
-  const axis = { gridcolor: colour("grid"), linecolor: colour("line"), zeroline: false, showline: true, automargin: true };
+  const axis = {
+    gridcolor: colour("grid"),
+    linecolor: colour("line"),
+    zeroline: false,
+    showline: true,
+    automargin: true,
+  };
   const layout = {
     margin: { l: 76, r: 16, t: 8, b: 40 },
     paper_bgcolor: "rgba(0,0,0,0)",
@@ -160,8 +181,20 @@ function figure(spec, trend, colour) {
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", font: { color: colour("ink") } },
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("panel"), bordercolor: colour("line"), font: { color: colour("ink") }, namelength: -1 },
-    xaxis: { ...axis, type: "date", range: [trend.start_s, trend.end_s].map(localTime), anchor: "free", position: 0, hoverformat: "%Y-%m-%d %H:%M:%S" },
+    hoverlabel: {
+      bgcolor: colour("panel"),
+      bordercolor: colour("line"),
+      font: { color: colour("ink") },
+      namelength: -1,
+    },
+    xaxis: {
+      ...axis,
+      type: "date",
+      range: [trend.start_s, trend.end_s].map(localTime),
+      anchor: "free",
+      position: 0,
+      hoverformat: "%Y-%m-%d %H:%M:%S",
+    },
     shapes: [],
   };
   strips.forEach((strip, at) => {
@@ -170,7 +203,13 @@ function figure(spec, trend, colour) {
     const [top, bottom] = [at ? (strips.length - at) / shares : 1, (strips.length - at - 1) / shares];
     const ticks = pen.states && { tickvals: Object.keys(pen.states), ticktext: Object.values(pen.states) };
     const domain = [bottom && bottom + 0.2 / (shares + 2), top];
-    layout[axisOf(pen).replace("y", "yaxis")] = { ...axis, ...ticks, domain, fixedrange: true, ticksuffix: ` ${lines[pen.tag].unit} ` };
+    layout[axisOf(pen).replace("y", "yaxis")] = {
+      ...axis,
+      ...ticks,
+      domain,
+      fixedrange: true,
+      ticksuffix: ` ${lines[pen.tag].unit} `,
+    };
   });
 
   const rule = (place, text, textposition) => {
@@ -180,13 +219,16 @@ function figure(spec, trend, colour) {
   for (const { value, label } of nearby(spec.levels ?? [], traces)) {
     rule({ xref: "paper", x0: 0, x1: 1, y0: value, y1: value }, label, "start");
   }
-  if (spec.event) rule({ yref: "paper", y0: 0, y1: 1, x0: localTime(spec.event), x1: localTime(spec.event) }, "Event", "end");
+  if (spec.event)
+    rule({ yref: "paper", y0: 0, y1: 1, x0: localTime(spec.event), x1: localTime(spec.event) }, "Event", "end");
   return [traces, layout];
 }
 
 /** A level far from the data would flatten the curve, so only those within its own height are drawn. */
 function nearby(levels, traces) {
-  const values = traces.flatMap((trace) => ((trace.yaxis ?? "y") === "y" ? trace.y : [])).filter((value) => value != null);
+  const values = traces
+    .flatMap((trace) => ((trace.yaxis ?? "y") === "y" ? trace.y : []))
+    .filter((value) => value != null);
   const low = values.reduce((a, b) => Math.min(a, b), Infinity);
   const high = values.reduce((a, b) => Math.max(a, b), -Infinity);
   return levels.filter(({ value }) => value >= low - (high - low) && value <= high + (high - low));

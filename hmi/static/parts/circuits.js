@@ -29,7 +29,10 @@ function passive(cells) {
   return cells.map((cell, at) => {
     const [x, on] = [centre(at), cell.balancing];
     return [
-      wire(`M${x - 14} ${BOTTOM}v14${contact(x - 14, BOTTOM + 14, on)}V${RAIL - 16}h28v-8m-6 0h12v-36h-12zm6-36V${BOTTOM}`, on),
+      wire(
+        `M${x - 14} ${BOTTOM}v14${contact(x - 14, BOTTOM + 14, on)}V${RAIL - 16}h28v-8m-6 0h12v-36h-12zm6-36V${BOTTOM}`,
+        on,
+      ),
       on && [arrow(x - 14, RAIL - 38, "down"), label(x, RAIL + 4, current(cell), true)],
     ];
   });
@@ -57,8 +60,14 @@ function acBus(cells) {
     wire(`M${x + 20} ${RAIL}a20 20 0 1 0 0 .01M${x - 12} ${RAIL}q6-16 12 0t12 0`, isLive),
     label(x, RAIL - 30, "AC generator"),
     cells.map((cell, at) => [
-      wire(`M${centre(at)} ${BOTTOM}v10${contact(centre(at), BOTTOM + 10, cell.balancing)}V${RAIL - 28}${capacitor(centre(at), RAIL - 28)}V${RAIL}`, cell.balancing),
-      cell.balancing && [arrow(centre(at), BOTTOM + 40, takes(cell) ? "up" : "down"), label(centre(at), RAIL + 20, current(cell), true)],
+      wire(
+        `M${centre(at)} ${BOTTOM}v10${contact(centre(at), BOTTOM + 10, cell.balancing)}V${RAIL - 28}${capacitor(centre(at), RAIL - 28)}V${RAIL}`,
+        cell.balancing,
+      ),
+      cell.balancing && [
+        arrow(centre(at), BOTTOM + 40, takes(cell) ? "up" : "down"),
+        label(centre(at), RAIL + 20, current(cell), true),
+      ],
     ]),
   ];
 }
@@ -72,7 +81,10 @@ function flyingCapacitor(cells) {
     label(x, RAIL - 62, "Capacitor"),
     cells.map((cell, at) => [
       wire(`M${centre(at)} ${BOTTOM}v24${contact(centre(at), BOTTOM + 24, cell.balancing)}V${RAIL}`, cell.balancing),
-      cell.balancing && [arrow(centre(at), RAIL - 26, takes(cell) ? "up" : "down"), label(centre(at), RAIL + 20, current(cell), true)],
+      cell.balancing && [
+        arrow(centre(at), RAIL - 26, takes(cell) ? "up" : "down"),
+        label(centre(at), RAIL + 20, current(cell), true),
+      ],
     ]),
   ];
 }
@@ -86,7 +98,12 @@ function modular(modules) {
     return [
       wire(`M${x - 14} ${y}V${BOTTOM}M${x + 14} ${y}V${BOTTOM}`, isIn),
       wire(isIn ? ends : `${ends}M${x - 14} ${y}h28`, action !== undefined),
-      label(x, y + 26, action === undefined ? phrase(null) : !isIn ? "0" : /revers|negat/.test(action) ? "−U" : "+U", isIn),
+      label(
+        x,
+        y + 26,
+        action === undefined ? phrase(null) : !isIn ? "0" : /revers|negat/.test(action) ? "−U" : "+U",
+        isIn,
+      ),
     ];
   });
 }
@@ -95,7 +112,10 @@ const METHODS = {
   passive: [passive, "A closed switch bleeds its cell through a resistor."],
   inductive: [inductive, "A coil carries charge from a cell to its neighbour, in the direction of the arrow."],
   ac_bus: [acBus, "Cells give charge to the AC bus, or take it, each through its own capacitor."],
-  flying_capacitor: [flyingCapacitor, "One capacitor visits the marked cells in turn, and carries charge between them."],
+  flying_capacitor: [
+    flyingCapacitor,
+    "One capacitor visits the marked cells in turn, and carries charge between them.",
+  ],
   modular: [modular, "Modules at +U or −U carry the string's current. It bypasses those at 0."],
 };
 
@@ -115,17 +135,36 @@ function battery({ name, href, soc_pct: soc }, at) {
 /** `modules` holds each module's cells. A modular string is drawn by modules; any other, one module by cells. */
 export function circuit(string, modules, chosen) {
   const [draw, caption] = METHODS[string.balance_method] ?? [() => null, ""];
-  const mean = (cells) => (cells.some((cell) => cell.soc_pct == null) ? null : cells.reduce((sum, cell) => sum + cell.soc_pct, 0) / cells.length);
+  const mean = (cells) =>
+    cells.some((cell) => cell.soc_pct == null)
+      ? null
+      : cells.reduce((sum, cell) => sum + cell.soc_pct, 0) / cells.length;
   const units =
     draw === modular
-      ? modules.map((cells, at) => ({ ...cells[0], name: `M${at + 1}`, soc_pct: mean(cells), href: cellHref(string.name, cells[0].number) }))
-      : modules[chosen].map((cell) => ({ ...cell, name: `Cell ${cell.number}`, href: cellHref(string.name, cell.number) }));
+      ? modules.map((cells, at) => ({
+          ...cells[0],
+          name: `M${at + 1}`,
+          soc_pct: mean(cells),
+          href: cellHref(string.name, cells[0].number),
+        }))
+      : modules[chosen].map((cell) => ({
+          ...cell,
+          name: `Cell ${cell.number}`,
+          href: cellHref(string.name, cell.number),
+        }));
   const width = MARGIN + Math.max(units.length, LEAST_PLACES) * PITCH + 10;
   const series = wire(`M${MARGIN} ${(TOP + BOTTOM) / 2}H${MARGIN + units.length * PITCH}`);
   return [
     h(
       "div.scroll",
-      h("svg.circuit", { viewBox: `0 0 ${width} ${RAIL + 30}`, style: `min-width:${width * 0.6}px`, "aria-label": caption }, label(MARGIN - 50, TOP + 32, "SoC, %"), series, draw(units), units.map(battery)),
+      h(
+        "svg.circuit",
+        { viewBox: `0 0 ${width} ${RAIL + 30}`, style: `min-width:${width * 0.6}px`, "aria-label": caption },
+        label(MARGIN - 50, TOP + 32, "SoC, %"),
+        series,
+        draw(units),
+        units.map(battery),
+      ),
     ),
     h("p.legend", caption),
   ];

@@ -11,7 +11,9 @@ export function guardedButton(label, role, question) {
   const allowed = hasRole(role);
   function onclick() {
     if (allowed) return ask({ confirm: label, ...question });
-    const who = state.session.logged_in ? `${state.session.name} has the role ${state.session.role}` : "you are not logged in";
+    const who = state.session.logged_in
+      ? `${state.session.name} has the role ${state.session.role}`
+      : "you are not logged in";
     const body = h("p", `This needs the role ${role}, and ${who}.`);
     ask({ title: question.title, body, confirm: "Log in", act: async () => askToLogIn() });
   }
@@ -44,6 +46,9 @@ const CONSEQUENCES = {
 export function stringCommand(command, target) {
   const [label, consequence] = CONSEQUENCES[command];
   const members = state.layout.banks[target];
-  const body = [h("p", consequence), members && h("p", h("b", `This acts on every string of the bank: ${members.join(", ")}.`))];
+  const body = [
+    h("p", consequence),
+    members && h("p", h("b", `This acts on every string of the bank: ${members.join(", ")}.`)),
+  ];
   return commandButton(label, command, target, { title: `${label}: ${target}?`, body });
 }

@@ -20,11 +20,19 @@ export function header(section, { site }) {
     h("nav", { "aria-label": "Views" }, SECTIONS.map(link), layout?.demo && link("faults")),
     h(
       "div.tools",
-      site && h("time", h("span.date", dateTime(site.time_s).slice(0, 11)), timeOfDay(site.time_s), " ", zone(site.time_s)),
+      site &&
+        h("time", h("span.date", dateTime(site.time_s).slice(0, 11)), timeOfDay(site.time_s), " ", zone(site.time_s)),
       h("a.button", { href: href("api") }, "API"),
-      h("button", { onclick: () => chooseTheme(otherTheme), title: `Switch to the ${otherTheme} theme` }, phrase(otherTheme)),
+      h(
+        "button",
+        { onclick: () => chooseTheme(otherTheme), title: `Switch to the ${otherTheme} theme` },
+        phrase(otherTheme),
+      ),
       session?.logged_in
-        ? [h("span.user", session.name, session.name !== session.role && h("small", session.role)), h("button", { onclick: logOut }, "Log out")]
+        ? [
+            h("span.user", session.name, session.name !== session.role && h("small", session.role)),
+            h("button", { onclick: logOut }, "Log out"),
+          ]
         : h("button", { onclick: askToLogIn }, "Log in"),
     ),
   );
@@ -41,7 +49,10 @@ export function banner({ annunciator }) {
   const count = (priority) =>
     h(
       "a",
-      { href: href("alarms", { state: "active", priority }), title: `Active alarms of ${PRIORITIES[priority]} priority` },
+      {
+        href: href("alarms", { state: "active", priority }),
+        title: `Active alarms of ${PRIORITIES[priority]} priority`,
+      },
       prioritySymbol(priority, { hollow: !active[priority], muted: !active[priority] }),
       number(active[priority] ?? 0),
     );
@@ -64,8 +75,14 @@ export function banner({ annunciator }) {
     h(
       "div.counts",
       [4, 3, 2, 1].map(count),
-      h("a", { href: href("alarms", { state: "unacknowledged" }) }, h("b", number(unacknowledged)), h("span.quiet", "unacknowledged")),
-      silenced > 0 && h("a", { href: href("alarms", { state: "all" }) }, h("b", number(silenced)), h("span.quiet", "silenced")),
+      h(
+        "a",
+        { href: href("alarms", { state: "unacknowledged" }) },
+        h("b", number(unacknowledged)),
+        h("span.quiet", "unacknowledged"),
+      ),
+      silenced > 0 &&
+        h("a", { href: href("alarms", { state: "all" }) }, h("b", number(silenced)), h("span.quiet", "silenced")),
     ),
   );
 }

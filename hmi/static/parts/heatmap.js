@@ -31,7 +31,9 @@ function scaleOf(values, { leastSpan, fromMedian, lowIsWorse }) {
 
 export function heatMap(string, perModule, cells, quantity) {
   const { signal, unit, decimals, fromMedian } = quantity;
-  const values = fromMedian ? deviations(cells[signal]).map((volts) => volts && Math.round(volts * 1000)) : cells[signal];
+  const values = fromMedian
+    ? deviations(cells[signal]).map((volts) => volts && Math.round(volts * 1000))
+    : cells[signal];
   const calm = values.filter((_, at) => !cells.alarm[at]); // a cell in alarm has its colour, and would flatten the rest
   const [faint, strong] = scaleOf(calm.some((value) => value != null) ? calm : values, quantity);
   const columns = Math.min(values.length, Math.ceil(perModule / Math.ceil(perModule / MAX_COLUMNS)));
@@ -42,7 +44,11 @@ export function heatMap(string, perModule, cells, quantity) {
     const [value, alarm, quality] = [values[at], cells.alarm[at], cells.quality[at]];
     const shade = value == null ? 0 : ((fromMedian ? Math.abs(value) : value) - faint) / (strong - faint);
     const text = (fromMedian ? signed : number)(value, decimals);
-    const notes = [cells.balancing[at] && "balancing", alarm > 0 && `${PRIORITIES[alarm]} alarm`, quality !== "good" && phrase(quality)];
+    const notes = [
+      cells.balancing[at] && "balancing",
+      alarm > 0 && `${PRIORITIES[alarm]} alarm`,
+      quality !== "good" && phrase(quality),
+    ];
     const label = [`Cell ${cell}: ${text} ${unit}`, ...notes.filter(Boolean)].join(", ");
     return h(
       "a.cell",
@@ -71,7 +77,14 @@ export function heatMap(string, perModule, cells, quantity) {
     h("div.heatmap", { style: `--columns:${columns}`, onkeydown: (event) => move(event, columns) }, modules),
     h(
       "p.legend",
-      h("span", fromMedian && "From the median: ", number(faint, decimals), h("i.ramp"), fromMedian && "±", `${number(strong, decimals)} ${unit}`),
+      h(
+        "span",
+        fromMedian && "From the median: ",
+        number(faint, decimals),
+        h("i.ramp"),
+        fromMedian && "±",
+        `${number(strong, decimals)} ${unit}`,
+      ),
       h("span", h("i.working", "▼"), "Giving charge"),
       h("span", h("i.working", "▲"), "Taking charge"),
       h("span", h("i.swatch.doubtful"), "Not known, or in doubt"),
@@ -83,7 +96,14 @@ export function heatMap(string, perModule, cells, quantity) {
 function move(event, columns) {
   const all = [...event.currentTarget.querySelectorAll(".cell")];
   const at = all.indexOf(event.target);
-  const to = { ArrowLeft: at - 1, ArrowRight: at + 1, ArrowUp: at - columns, ArrowDown: at + columns, Home: 0, End: all.length - 1 }[event.key];
+  const to = {
+    ArrowLeft: at - 1,
+    ArrowRight: at + 1,
+    ArrowUp: at - columns,
+    ArrowDown: at + columns,
+    Home: 0,
+    End: all.length - 1,
+  }[event.key];
   if (to === undefined || event.altKey) return;
   event.preventDefault();
   all[to]?.focus();

@@ -7,8 +7,14 @@ import { notify, update } from "../state.js";
 import { ask, field } from "./dialog.js";
 
 const fields = () => [
-  field("Name", h("input", { name: "name", required: true, autocomplete: "username", autocapitalize: "none", autofocus: true })),
-  field("Password", h("input", { name: "password", type: "password", required: true, autocomplete: "current-password" })),
+  field(
+    "Name",
+    h("input", { name: "name", required: true, autocomplete: "username", autocapitalize: "none", autofocus: true }),
+  ),
+  field(
+    "Password",
+    h("input", { name: "password", type: "password", required: true, autocomplete: "current-password" }),
+  ),
 ];
 
 async function logIn(credentials) {

@@ -10,7 +10,14 @@ import { go, here } from "../route.js";
 import { hasRole, notify, state } from "../state.js";
 import { alarmHeading, sourceFilter } from "./journals.js";
 
-const STATES = { shown: "Current", unacknowledged: "Unacknowledged", active: "Active", shelved: "Shelved", out_of_service: "Out of service", all: "All" };
+const STATES = {
+  shown: "Current",
+  unacknowledged: "Unacknowledged",
+  active: "Active",
+  shelved: "Shelved",
+  out_of_service: "Out of service",
+  all: "All",
+};
 
 export default function alarmsView({ query }) {
   const { state: filter = "shown", order = "priority", reverse, source, priority, text } = query;
@@ -21,27 +28,78 @@ export default function alarmsView({ query }) {
     draw({ list: { alarms, total } }) {
       function sorter(label, key) {
         const arrow = key === order && (reverse ? " ▴" : " ▾");
-        return h("a", { href: here({ order: key, reverse: key === order && !reverse ? true : null }), title: "Sort" }, label, arrow);
+        return h(
+          "a",
+          { href: here({ order: key, reverse: key === order && !reverse ? true : null }), title: "Sort" },
+          label,
+          arrow,
+        );
       }
       const columns = [
-        [sorter("Priority", "priority"), (alarm) => h("span.inline", shown.alarmSymbol(alarm), h("span.optional", phrase(shown.PRIORITIES[alarm.priority])))],
-        [sorter("Since", "time"), (alarm) => dateTime(alarm.since_s).split(" ").map((part) => h("span.stacks", part, " "))],
+        [
+          sorter("Priority", "priority"),
+          (alarm) =>
+            h("span.inline", shown.alarmSymbol(alarm), h("span.optional", phrase(shown.PRIORITIES[alarm.priority]))),
+        ],
+        [
+          sorter("Since", "time"),
+          (alarm) =>
+            dateTime(alarm.since_s)
+              .split(" ")
+              .map((part) => h("span.stacks", part, " ")),
+        ],
         [sorter("Source", "source"), shown.sourceLink],
-        ["Alarm", (alarm) => [h("p", { class: !alarm.acknowledged && "strong" }, shown.messageOf(alarm)), h("p.quiet", alarm.action), shown.remark(alarm), h("p.instead", shown.condition(alarm))], "prose"],
+        [
+          "Alarm",
+          (alarm) => [
+            h("p", { class: !alarm.acknowledged && "strong" }, shown.messageOf(alarm)),
+            h("p.quiet", alarm.action),
+            shown.remark(alarm),
+            h("p.instead", shown.condition(alarm)),
+          ],
+          "prose",
+        ],
         ["State", shown.condition, "optional"],
         ["", actions, "actions"],
       ];
-      const priorities = [["", "Any priority"], [2, "Medium and above"], [3, "High and above"], [4, "Urgent"]];
-      const tools = [
-        tabs("State", Object.entries(STATES).map(([key, label]) => [label, here({ state: key }), key === filter])),
-        select({ "aria-label": "Priority", value: priority > 1 ? priority : "", onchange: ({ target }) => go({ priority: target.value }) }, priorities),
-        sourceFilter(source),
-        h("input", { type: "search", "aria-label": "Search", placeholder: "Search", maxlength: 50, value: text ?? "", onchange: ({ target }) => go({ text: target.value }) }),
+      const priorities = [
+        ["", "Any priority"],
+        [2, "Medium and above"],
+        [3, "High and above"],
+        [4, "Urgent"],
       ];
-      const title = total > alarms.length ? `The first ${alarms.length} of ${number(total)} alarms` : plural(total, "alarm");
+      const tools = [
+        tabs(
+          "State",
+          Object.entries(STATES).map(([key, label]) => [label, here({ state: key }), key === filter]),
+        ),
+        select(
+          {
+            "aria-label": "Priority",
+            value: priority > 1 ? priority : "",
+            onchange: ({ target }) => go({ priority: target.value }),
+          },
+          priorities,
+        ),
+        sourceFilter(source),
+        h("input", {
+          type: "search",
+          "aria-label": "Search",
+          placeholder: "Search",
+          maxlength: 50,
+          value: text ?? "",
+          onchange: ({ target }) => go({ text: target.value }),
+        }),
+      ];
+      const title =
+        total > alarms.length ? `The first ${alarms.length} of ${number(total)} alarms` : plural(total, "alarm");
       return [
         alarmHeading("alarms", acknowledgeAll(alarms.filter((alarm) => !alarm.acknowledged))),
-        panel(title, { tools, kind: "grow" }, table(columns, alarms, { key: (alarm) => alarm.id, none: "No alarm matches" })),
+        panel(
+          title,
+          { tools, kind: "grow" },
+          table(columns, alarms, { key: (alarm) => alarm.id, none: "No alarm matches" }),
+        ),
       ];
     },
   };
@@ -61,10 +119,19 @@ function actions(alarm) {
 function acknowledgeAll(alarms) {
   async function act({ comment }) {
     const refusals = [];
-    for (const { id } of alarms) await execute("acknowledge", { target: id, comment }).catch((error) => refusals.push(error.message));
+    for (const { id } of alarms)
+      await execute("acknowledge", { target: id, comment }).catch((error) => refusals.push(error.message));
     if (refusals.length) throw new Error(`${refusals.length} of ${alarms.length} were refused. ${refusals[0]}`);
     notify(`Acknowledged ${plural(alarms.length, "alarm")}.`);
   }
-  const question = { title: `Acknowledge ${plural(alarms.length, "alarm")}?`, body: shown.commentField(), confirm: "Acknowledge", act };
-  return alarms.length > 1 && guardedButton(`Acknowledge these ${alarms.length}`, state.layout.commands.acknowledge, question);
+  const question = {
+    title: `Acknowledge ${plural(alarms.length, "alarm")}?`,
+    body: shown.commentField(),
+    confirm: "Acknowledge",
+    act,
+  };
+  return (
+    alarms.length > 1 &&
+    guardedButton(`Acknowledge these ${alarms.length}`, state.layout.commands.acknowledge, question)
+  );
 }

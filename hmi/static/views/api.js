@@ -21,7 +21,9 @@ export default function apiView() {
     draw() {
       const tools = h("a.button", { href: apiUrl("openapi.json") }, "openapi.json");
       if (!openApi) return [heading("HTTP API", { tools }), empty("Loading…")];
-      const operations = Object.entries(openApi.paths).flatMap(([path, methods]) => Object.entries(methods).map(([method, rest]) => ({ path, method, ...rest })));
+      const operations = Object.entries(openApi.paths).flatMap(([path, methods]) =>
+        Object.entries(methods).map(([method, rest]) => ({ path, method, ...rest })),
+      );
       const groups = Object.entries(Object.groupBy(operations, ({ tags }) => tags[0]));
       return [
         heading("HTTP API", { beside: h("span.quiet", openApi.info.description), tools }),
@@ -45,7 +47,11 @@ function typeOf(schema) {
 }
 
 function fields(title, rows) {
-  const columns = [[title, ({ name }) => h("code", name)], ["Type", ({ schema }) => typeOf(schema), "prose quiet"], ["", ({ description }) => prose(description), "prose"]];
+  const columns = [
+    [title, ({ name }) => h("code", name)],
+    ["Type", ({ schema }) => typeOf(schema), "prose quiet"],
+    ["", ({ description }) => prose(description), "prose"],
+  ];
   return rows.length > 0 && table(columns, rows);
 }
 
@@ -58,7 +64,13 @@ function propertiesOf(part) {
 function operation({ method, path, description, tags, parameters = [], requestBody, responses }) {
   return h(
     "details",
-    h("summary", h("b", method.toUpperCase()), h("code", path), h("span.quiet", prose(description)), tags.includes("live") && badge("Live")),
+    h(
+      "summary",
+      h("b", method.toUpperCase()),
+      h("code", path),
+      h("span.quiet", prose(description)),
+      tags.includes("live") && badge("Live"),
+    ),
     fields("Parameter", parameters),
     fields("Body", propertiesOf(requestBody)),
     fields("Answer", propertiesOf(responses[200])),

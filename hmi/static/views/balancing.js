@@ -8,7 +8,8 @@ import { figure, figures, heading, panel, table } from "../parts/panel.js";
 import { doubtClass, isDoubtful } from "../parts/string-frame.js";
 import { href } from "../route.js";
 
-const SIGNALS = "balance_method,balance_policy,balance_reason,cells_balancing,usable_ah,recoverable_ah,moved_ah,balance_left_h";
+const SIGNALS =
+  "balance_method,balance_policy,balance_reason,cells_balancing,usable_ah,recoverable_ah,moved_ah,balance_left_h";
 
 export default function balancingView() {
   return {
@@ -36,11 +37,19 @@ export default function balancingView() {
       return [
         heading("Balancing"),
         figures(
-          figure("Lost to imbalance", signal("site", "recoverable_kwh", site), `beside ${signal("site", "usable_kwh", site)} usable`),
+          figure(
+            "Lost to imbalance",
+            signal("site", "recoverable_kwh", site),
+            `beside ${signal("site", "usable_kwh", site)} usable`,
+          ),
           figure("Strings balancing", `${known("cells_balancing").filter(Boolean).length}\u00a0of ${strings.length}`),
           figure("Cells balancing", number(total("cells_balancing"))),
           figure("Moved so far", amount(total("moved_ah"), 1, "Ah")),
-          figure("Time left", hours(known("balance_left_h").length ? Math.max(...known("balance_left_h")) : null), "for the slowest string"),
+          figure(
+            "Time left",
+            hours(known("balance_left_h").length ? Math.max(...known("balance_left_h")) : null),
+            "for the slowest string",
+          ),
         ),
         panel("Strings", { kind: "grow" }, table(layout, strings, { rowClass: doubtClass })),
       ];

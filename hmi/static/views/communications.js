@@ -19,10 +19,20 @@ export default function communicationsView() {
       const sum = (key) => columns[key].reduce((a, b) => a + b, 0);
       const errors = sum("timeouts") + sum("exceptions") + sum("bad_replies");
       const slowest = Math.max(...columns.latency_ms, 50);
-      const count = (label, key, kind) => [label, (link) => h("span", { class: link[key] ? "strong" : "quiet" }, number(link[key])), ["number", kind]];
+      const count = (label, key, kind) => [
+        label,
+        (link) => h("span", { class: link[key] ? "strong" : "quiet" }, number(link[key])),
+        ["number", kind],
+      ];
       const layout = [
         ["String", ({ name }) => h("a.name", { href: stringHref(name) }, name)],
-        ["Link", (link) => (isDoubtful(link) ? [badge(phrase(link.freshness), "bad"), h("p.quiet", `since ${dateTime(link.time_s)}`)] : badge("Answers"))],
+        [
+          "Link",
+          (link) =>
+            isDoubtful(link)
+              ? [badge(phrase(link.freshness), "bad"), h("p.quiet", `since ${dateTime(link.time_s)}`)]
+              : badge("Answers"),
+        ],
         ["Address", (link) => link.address, "optional"],
         ["Latency", (link) => amount(link.latency_ms, 1, "ms"), "number"],
         ["", (link) => fillBar(link.latency_ms == null ? null : link.latency_ms / slowest), "bar optional"],

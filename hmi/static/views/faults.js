@@ -13,10 +13,13 @@ import { notify, state } from "../state.js";
 const OF_THE_STRING = ["dead_link"];
 const RESPONSES = {
   overvoltage: "One cell is held above its warning level. The charge limit falls to zero, and an alarm is raised.",
-  overvoltage_trip: "One cell is held above its trip level. The string trips, and stays off until it is reset and connected.",
+  overvoltage_trip:
+    "One cell is held above its trip level. The string trips, and stays off until it is reset and connected.",
   hot_cell: "One cell heats up. It stands out in the temperature map, and the current limits fall.",
-  weak_cell: "One cell loses capacity and gains resistance. Under load it stands out in the heat map, and it ends the charge early.",
-  loose_wire: "One cell reads high and its neighbour as much too low. It is reported as a sensor fault, not as an overvoltage.",
+  weak_cell:
+    "One cell loses capacity and gains resistance. Under load it stands out in the heat map, and it ends the charge early.",
+  loose_wire:
+    "One cell reads high and its neighbour as much too low. It is reported as a sensor fault, not as an overvoltage.",
   dead_link: "The controller stops answering. Its values go stale and then unknown, and its limits fall to zero.",
 };
 
@@ -26,13 +29,25 @@ export default function faultsView() {
     section: "faults",
     topics: { faults: "faults", alarms: "alarms?limit=8" },
     draw({ faults, alarms }) {
-      const kinds = [["Fault", (kind) => h("b", phrase(kind))], ["What to expect", (kind) => RESPONSES[kind], "prose widest"], ["", injectButton, "actions"]];
-      const standing = [["Fault", ({ kind }) => phrase(kind)], ["Where", place, "prose widest"], ["", clearButton, "actions"]];
+      const kinds = [
+        ["Fault", (kind) => h("b", phrase(kind))],
+        ["What to expect", (kind) => RESPONSES[kind], "prose widest"],
+        ["", injectButton, "actions"],
+      ];
+      const standing = [
+        ["Fault", ({ kind }) => phrase(kind)],
+        ["Where", place, "prose widest"],
+        ["", clearButton, "actions"],
+      ];
       return [
         heading("Faults", { beside: h("span.quiet", "These act on the simulated strings of the demo.") }),
         h(
           "div.split",
-          h("div.stack", panel("Inject a fault", {}, table(kinds, faults.kinds)), panel("Standing faults", {}, table(standing, faults.active))),
+          h(
+            "div.stack",
+            panel("Inject a fault", {}, table(kinds, faults.kinds)),
+            panel("Standing faults", {}, table(standing, faults.active)),
+          ),
           alarmPanel(alarms),
         ),
       ];
@@ -42,13 +57,24 @@ export default function faultsView() {
 
 function place({ string, kind, cell }) {
   const isWhole = OF_THE_STRING.includes(kind);
-  return h("a.name", { href: isWhole ? stringHref(string) : cellHref(string, cell) }, isWhole ? string : cellName(string, cell));
+  return h(
+    "a.name",
+    { href: isWhole ? stringHref(string) : cellHref(string, cell) },
+    isWhole ? string : cellName(string, cell),
+  );
 }
 
 function injectButton(kind) {
   const body = [
-    field("String", select({ name: "string" }, Object.keys(state.layout.strings).map((name) => [name, name]))),
-    !OF_THE_STRING.includes(kind) && field("Cell", h("input", { name: "cell", type: "number", min: 1, required: true, value: 1 })),
+    field(
+      "String",
+      select(
+        { name: "string" },
+        Object.keys(state.layout.strings).map((name) => [name, name]),
+      ),
+    ),
+    !OF_THE_STRING.includes(kind) &&
+      field("Cell", h("input", { name: "cell", type: "number", min: 1, required: true, value: 1 })),
   ];
   async function act({ string, cell = 1 }) {
     await send("POST", "faults", { string, kind, cell: Number(cell) });
@@ -58,5 +84,8 @@ function injectButton(kind) {
 }
 
 function clearButton({ string }) {
-  return guardedButton("Clear", "operator", { title: `Clear every fault of ${string}?`, act: () => send("DELETE", `faults/${string}`) });
+  return guardedButton("Clear", "operator", {
+    title: `Clear every fault of ${string}?`,
+    act: () => send("DELETE", `faults/${string}`),
+  });
 }

@@ -13,14 +13,20 @@ const PARTS = { alarms: "List", "alarms/history": "History", "alarms/audit": "Au
 const BY_ITSELF = ["raised", "changed", "cleared"];
 
 export function alarmHeading(path, tools) {
-  const beside = tabs("Parts", Object.entries(PARTS).map(([key, label]) => [label, href(key), key === path]));
+  const beside = tabs(
+    "Parts",
+    Object.entries(PARTS).map(([key, label]) => [label, href(key), key === path]),
+  );
   return heading("Alarms", { beside, tools });
 }
 
 export function sourceFilter(source) {
   const names = new Set([source, ...Object.keys(state.layout.strings)].filter(Boolean));
   const options = [["", "Any source"], ...[...names].map((name) => [name, name])];
-  return select({ "aria-label": "Source", value: source ?? "", onchange: ({ target }) => go({ source: target.value }) }, options);
+  return select(
+    { "aria-label": "Source", value: source ?? "", onchange: ({ target }) => go({ source: target.value }) },
+    options,
+  );
 }
 
 /** Newest first, a page at a time; `limit` grows when more than a page share one moment. */
@@ -32,14 +38,28 @@ function journal({ path, route, query, filter, columns }) {
     polled: { rows: withQuery(route, { start_s: 0, end_s: query.before, limit, source: filter && query.source }) },
     draw({ rows }) {
       const until = query.before ? localTime(Number(query.before)).slice(0, 19) : "";
-      const onchange = ({ target }) => target.validity.valid && go({ before: target.value && fromLocalTime(target.value), limit: null });
+      const onchange = ({ target }) =>
+        target.validity.valid && go({ before: target.value && fromLocalTime(target.value), limit: null });
       const tools = [
         filter?.(query.source),
-        h("label.inline", "Before", h("input", { type: "datetime-local", step: 1, min: "1971-01-01T00:00", max: "2199-01-01T00:00", value: until, onchange })),
+        h(
+          "label.inline",
+          "Before",
+          h("input", {
+            type: "datetime-local",
+            step: 1,
+            min: "1971-01-01T00:00",
+            max: "2199-01-01T00:00",
+            value: until,
+            onchange,
+          }),
+        ),
         query.before && h("a.button", { href: here({ before: null, limit: null }) }, "Newest"),
         rows?.length === limit && h("a.button", { href: here(older(rows)) }, "Older ›"),
       ];
-      const body = rows ? table([["Time", (row) => dateTime(row.time_s)], ...columns], rows, { none: "Nothing is recorded" }) : empty("Loading…");
+      const body = rows
+        ? table([["Time", (row) => dateTime(row.time_s)], ...columns], rows, { none: "Nothing is recorded" })
+        : empty("Loading…");
       return [alarmHeading(path), panel(PARTS[path], { tools, kind: "grow compact" }, body)];
     },
   };
@@ -53,7 +73,15 @@ function older(rows) {
 
 export function alarmHistory({ query }) {
   const columns = [
-    ["Event", ({ alarm, change }) => h("span.inline", prioritySymbol(alarm.priority, { hollow: !alarm.active, muted: !BY_ITSELF.includes(change) }), phrase(change))],
+    [
+      "Event",
+      ({ alarm, change }) =>
+        h(
+          "span.inline",
+          prioritySymbol(alarm.priority, { hollow: !alarm.active, muted: !BY_ITSELF.includes(change) }),
+          phrase(change),
+        ),
+    ],
     ["Source", ({ alarm }) => sourceLink(alarm)],
     ["Alarm", ({ alarm, change }) => [h("p", messageOf(alarm)), !BY_ITSELF.includes(change) && remark(alarm)], "prose"],
     ["By", ({ alarm, change }) => !BY_ITSELF.includes(change) && alarm.user],

@@ -42,7 +42,12 @@ const GROUPS = {
     string_low_v: "Low warning",
     string_low_trip_v: "Low trip",
   },
-  Delays: { warning_delay_s: "Warning", trip_delay_s: "Trip", imbalance_delay_s: "Imbalance alarm", ramp_s: "Limit ramp" },
+  Delays: {
+    warning_delay_s: "Warning",
+    trip_delay_s: "Trip",
+    imbalance_delay_s: "Imbalance alarm",
+    ramp_s: "Limit ramp",
+  },
 };
 
 const unitOf = (key) => UNITS[key.split("_").at(-1)];
@@ -60,7 +65,10 @@ export default function limitsView({ string: name }) {
           title: `Change ${group.toLowerCase()}, ${label.toLowerCase()}: ${name}?`,
           body: [
             h("p", "A limit can be tightened, or loosened back as far as the site file's value."),
-            field(`New value, ${unitOf(limit)}`, h("input", { name: "value", type: "number", step: "any", required: true, value: limits[limit] })),
+            field(
+              `New value, ${unitOf(limit)}`,
+              h("input", { name: "value", type: "number", step: "any", required: true, value: limits[limit] }),
+            ),
           ],
           parse: ({ value }) => ({ limit, value: Number(value) }),
         });
@@ -69,7 +77,9 @@ export default function limitsView({ string: name }) {
         ["In force", ([key]) => amount(limits[key], decimalsOf(key), unitOf(key)), "number"],
         ["", (row) => change(group, row), "actions"],
       ];
-      const panels = Object.entries(GROUPS).map(([group, rows]) => panel(group, {}, table(columns(group), Object.entries(rows))));
+      const panels = Object.entries(GROUPS).map(([group, rows]) =>
+        panel(group, {}, table(columns(group), Object.entries(rows))),
+      );
       return [stringHeading(string, "/limits"), h("div.cards", panels)];
     },
   };

@@ -25,19 +25,36 @@ export default function maintenanceView() {
     section: "maintenance",
     topics: { list: "findings" },
     draw({ list: { findings, total } }) {
-      const question = { title: "Diagnose now?", body: h("p", "Reads the history of every string again. A large site takes minutes."), act: diagnose };
-      const tools = [guardedButton("Diagnose now", "operator", question), h("a.button", { href: apiUrl("report"), target: "_blank" }, "Open the report")];
+      const question = {
+        title: "Diagnose now?",
+        body: h("p", "Reads the history of every string again. A large site takes minutes."),
+        act: diagnose,
+      };
+      const tools = [
+        guardedButton("Diagnose now", "operator", question),
+        h("a.button", { href: apiUrl("report"), target: "_blank" }, "Open the report"),
+      ];
       const columns = [
         ["Rank", (_, at) => at + 1, "number"],
-        ["Cell", ({ string, cell }) => h("a.name", { href: cellHref(string, cell, { last: 7 * 86_400 }) }, cellName(string, cell))],
+        [
+          "Cell",
+          ({ string, cell }) =>
+            h("a.name", { href: cellHref(string, cell, { last: 7 * 86_400 }) }, cellName(string, cell)),
+        ],
         ["Finding", (finding) => [h("p.strong", phrase(finding.kind)), verdict(finding)]],
         ["Evidence", (finding) => finding.evidence, "prose"],
         ["What to do", (finding) => finding.action, "prose"],
         ["Since", sinceDay, "optional"],
         ["Score", (finding) => number(finding.score, 1), "number optional"],
       ];
-      const title = total > findings.length ? `The worst ${findings.length} of ${number(total)} findings` : plural(total, "finding");
-      return [heading("Maintenance", { tools }), panel(title, { kind: "grow" }, table(columns, findings, { none: "The latest diagnosis found nothing" }))];
+      const title =
+        total > findings.length
+          ? `The worst ${findings.length} of ${number(total)} findings`
+          : plural(total, "finding");
+      return [
+        heading("Maintenance", { tools }),
+        panel(title, { kind: "grow" }, table(columns, findings, { none: "The latest diagnosis found nothing" })),
+      ];
     },
   };
 }

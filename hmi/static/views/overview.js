@@ -38,7 +38,10 @@ export default function overview({ bank }) {
       const commands = ["connect", "disconnect", "reset-trip", "start-balancing", "stop-balancing"];
       return [
         bank
-          ? heading(`Bank ${bank}`, { trail: [["Overview", "#/"]], tools: commands.map((command) => stringCommand(command, bank)) })
+          ? heading(`Bank ${bank}`, {
+              trail: [["Overview", "#/"]],
+              tools: commands.map((command) => stringCommand(command, bank)),
+            })
           : h("h1.unseen", "Overview"),
         totals(bank ? banks[0] : data.site, names),
         h(
@@ -59,9 +62,21 @@ function totals(sums, names) {
     figure("Power", signal("site", "power_kw", sums), flow(power)),
     figure("State of charge", signal("site", "soc_pct", sums), null, fillBar(soc == null ? null : soc / 100)),
     figure("Usable energy", amount(usable, usable < 1000 ? 1 : 0, "kWh"), plural(cells, "cell")),
-    figure("Lost to imbalance", signal("site", "recoverable_kwh", sums), h("a", { href: href("balancing") }, usable ? `${amount((100 * lost) / (usable + lost), 1, "%")} of the capacity` : "Balancing")),
+    figure(
+      "Lost to imbalance",
+      signal("site", "recoverable_kwh", sums),
+      h(
+        "a",
+        { href: href("balancing") },
+        usable ? `${amount((100 * lost) / (usable + lost), 1, "%")} of the capacity` : "Balancing",
+      ),
+    ),
     figure("Strings connected", `${sums.strings_connected}\u00a0of ${names.length}`),
-    figure("Links", `${online}\u00a0of ${names.length}`, h("a", { href: href("communications") }, silent ? badge(`${silent} not answering`, "bad") : "All answer")),
+    figure(
+      "Links",
+      `${online}\u00a0of ${names.length}`,
+      h("a", { href: href("communications") }, silent ? badge(`${silent} not answering`, "bad") : "All answer"),
+    ),
   );
 }
 
@@ -70,7 +85,12 @@ function limit(bank, direction) {
   const isBound = term !== "rating";
   return [
     h("span.digits", amount(bank[`${direction}_limit_a`], 0, "A")),
-    h("span", { class: isBound ? "strong" : "quiet" }, phrase(term), isBound && string && [" ", h("a", { href: stringHref(string) }, string)]),
+    h(
+      "span",
+      { class: isBound ? "strong" : "quiet" },
+      phrase(term),
+      isBound && string && [" ", h("a", { href: stringHref(string) }, string)],
+    ),
   ];
 }
 
@@ -86,7 +106,15 @@ function bankPanel(banks, strings) {
     !strings && ["", currentGauge, "graphic optional"],
     ["Discharge limit", (bank) => limit(bank, "discharge"), "limit"],
     ["Imbalance", (bank) => signal("bank", "recoverable_kwh", bank), "number optional"],
-    strings && ["Strings", ({ name }) => h("div.tiles", state.layout.banks[name].map((member) => tile(byName[member]))), "graphic"],
+    strings && [
+      "Strings",
+      ({ name }) =>
+        h(
+          "div.tiles",
+          state.layout.banks[name].map((member) => tile(byName[member])),
+        ),
+      "graphic",
+    ],
   ];
   return panel("Banks", { kind: strings && "compact" }, table(columns, banks));
 }
@@ -94,11 +122,21 @@ function bankPanel(banks, strings) {
 function tile(string) {
   const { name, alarm, tripped, connection, soc_pct: soc } = string;
   const isOff = connection && !["connected", "unknown"].includes(connection);
-  const notes = [isDoubtful(string) && phrase(string.freshness), tripped && "tripped", isOff && connection, alarm > 0 && `${PRIORITIES[alarm]} alarm`];
+  const notes = [
+    isDoubtful(string) && phrase(string.freshness),
+    tripped && "tripped",
+    isOff && connection,
+    alarm > 0 && `${PRIORITIES[alarm]} alarm`,
+  ];
   const label = [`${name}: ${amount(soc, 0, "%")}`, ...notes.filter(Boolean)].join(", ");
   return h(
     "a.tile",
-    { href: stringHref(name), title: label, "aria-label": label, class: [alarm > 0 && `priority-${alarm}`, doubtClass(string), (isOff || tripped) && "off"] },
+    {
+      href: stringHref(name),
+      title: label,
+      "aria-label": label,
+      class: [alarm > 0 && `priority-${alarm}`, doubtClass(string), (isOff || tripped) && "off"],
+    },
     prioritySymbol(alarm),
     h("span", name),
     fillBar(soc == null ? null : soc / 100),
@@ -113,25 +151,58 @@ function stringPanel(strings, data) {
   }
   const spread = ({ min_cell_v: low, max_cell_v: high }) => amount(low == null ? null : 1000 * (high - low), 0, "mV");
   const columns = [
-    ["String", ({ name, alarm }) => h("span.inline", h("a.name", { href: stringHref(name) }, name), prioritySymbol(alarm))],
+    [
+      "String",
+      ({ name, alarm }) => h("span.inline", h("a.name", { href: stringHref(name) }, name), prioritySymbol(alarm)),
+    ],
     ["State", (string) => h("span.inline", stateBadges(string))],
     ["SoC", (string) => signal("string", "soc_pct", string), "number"],
     ["Current", (string) => amount(string.current_a, 1, "A"), "number"],
-    ["Cell voltages", ({ min_cell_v: low, max_cell_v: high }) => (low == null ? UNKNOWN : `${number(low, 3)} – ${amount(high, 3, "V")}`), "number optional"],
+    [
+      "Cell voltages",
+      ({ min_cell_v: low, max_cell_v: high }) =>
+        low == null ? UNKNOWN : `${number(low, 3)} – ${amount(high, 3, "V")}`,
+      "number optional",
+    ],
     ["Spread", spread, "number"],
     ["Hottest", (string) => signal("string", "max_temperature_c", string), "number optional"],
-    ["Balancing", ({ name, cells_balancing: count }) => h("a", { href: href(`strings/${name}/balancing`) }, count == null ? UNKNOWN : plural(count, "cell")), "number optional"],
+    [
+      "Balancing",
+      ({ name, cells_balancing: count }) =>
+        h("a", { href: href(`strings/${name}/balancing`) }, count == null ? UNKNOWN : plural(count, "cell")),
+      "number optional",
+    ],
     data && [`Each cell from the median, ±${1000 * PROFILE_REACH_V} mV`, cellProfile, "graphic"],
   ];
-  return panel("Strings", { kind: ["grow", strings.length <= 6 && "roomy"] }, table(columns, strings, { rowClass: doubtClass }));
+  return panel(
+    "Strings",
+    { kind: ["grow", strings.length <= 6 && "roomy"] },
+    table(columns, strings, { rowClass: doubtClass }),
+  );
 }
 
 function worstPanel(cells) {
   const columns = [
-    ["Cell", ({ string, cell, alarm }) => h("span.inline", h("a.name", { href: cellHref(string, cell) }, cellName(string, cell)), prioritySymbol(alarm))],
+    [
+      "Cell",
+      ({ string, cell, alarm }) =>
+        h("span.inline", h("a.name", { href: cellHref(string, cell) }, cellName(string, cell)), prioritySymbol(alarm)),
+    ],
     ["Voltage", (cell) => [signal("cell", "voltage_v", cell), cell.quality === "suspect" && "?"], "number"],
-    ["From the median", ({ deviation_v: volts }) => (volts == null ? UNKNOWN : `${signed(1000 * volts, 0)} mV`), "number"],
+    [
+      "From the median",
+      ({ deviation_v: volts }) => (volts == null ? UNKNOWN : `${signed(1000 * volts, 0)} mV`),
+      "number",
+    ],
   ];
   const rowClass = ({ quality }) => quality !== "good" && "doubtful";
-  return panel("Worst cells", { kind: "compact" }, table(columns, cells, { key: ({ string, cell }) => cellName(string, cell), rowClass, none: "No cell is being read" }));
+  return panel(
+    "Worst cells",
+    { kind: "compact" },
+    table(columns, cells, {
+      key: ({ string, cell }) => cellName(string, cell),
+      rowClass,
+      none: "No cell is being read",
+    }),
+  );
 }

@@ -37,8 +37,15 @@ export default function stringBalancingView({ string: name, query }) {
     section: "balancing",
     topics: { string: `strings/${name}`, columns: `strings/${name}/cells?signals=${SIGNALS}` },
     draw({ string, columns, site }) {
-      const cells = rowsOf(columns).map((cell, at) => ({ ...cell, number: at + 1, action: string.actions[cell.balance_action] }));
-      const pens = [pen(`${name}.UsableCapacity`, "Usable capacity"), { ...pen(`${name}.RecoverableCapacity`, "Still to win back"), strip: "lost" }];
+      const cells = rowsOf(columns).map((cell, at) => ({
+        ...cell,
+        number: at + 1,
+        action: string.actions[cell.balance_action],
+      }));
+      const pens = [
+        pen(`${name}.UsableCapacity`, "Usable capacity"),
+        { ...pen(`${name}.RecoverableCapacity`, "Still to win back"), strip: "lost" },
+      ];
       return [
         stringHeading(string, "/balancing", commands(string)),
         h("div", { class: doubtClass(string) }, progress(string, cells)),
@@ -63,7 +70,13 @@ function commands({ name, balancing_enabled: isOn, balance_method: method, balan
       }),
     commandButton("Choose policy", "choose-policy", name, {
       title: `Choose the policy: ${name}?`,
-      body: field("Policy", select({ name: "policy", value: policy }, policies.map((one) => [one, phrase(one)]))),
+      body: field(
+        "Policy",
+        select(
+          { name: "policy", value: policy },
+          policies.map((one) => [one, phrase(one)]),
+        ),
+      ),
     }),
     stringCommand(isOn ? "stop-balancing" : "start-balancing", name),
   ];
@@ -75,8 +88,16 @@ function progress(string, cells) {
   const share = moved == null || moved + toGo === 0 ? null : moved / (moved + toGo);
   return figures(
     figure("Method", phrase(string.balance_method), `Policy: ${phrase(string.balance_policy).toLowerCase()}`),
-    figure("Now", isDoubtful(string) ? phrase(string.freshness) : count ? `${count}\u00a0of ${cells.length} cells` : "Idle", phrase(reason)),
-    figure("To win back", signal("string", "recoverable_ah", string), `beside ${signal("string", "usable_ah", string)} usable`),
+    figure(
+      "Now",
+      isDoubtful(string) ? phrase(string.freshness) : count ? `${count}\u00a0of ${cells.length} cells` : "Idle",
+      phrase(reason),
+    ),
+    figure(
+      "To win back",
+      signal("string", "recoverable_ah", string),
+      `beside ${signal("string", "usable_ah", string)} usable`,
+    ),
     figure("Moved so far", amount(moved, 2, "Ah"), moved != null && `${amount(toGo, 2, "Ah")} to go`, fillBar(share)),
     figure("Time left", hours(string.balance_left_h)),
   );
@@ -87,12 +108,17 @@ const firstChoice = new Map();
 
 function circuitPanel(string, cells, query) {
   const size = state.layout.strings[string.name].cells_per_module;
-  const modules = Array.from({ length: Math.ceil(cells.length / size) }, (_, at) => cells.slice(at * size, (at + 1) * size));
+  const modules = Array.from({ length: Math.ceil(cells.length / size) }, (_, at) =>
+    cells.slice(at * size, (at + 1) * size),
+  );
   const busy = modules.map((members) => members.filter((cell) => cell.balancing).length);
-  if (!firstChoice.has(string.name) && busy.some(Boolean)) firstChoice.set(string.name, busy.indexOf(Math.max(...busy)) + 1);
+  if (!firstChoice.has(string.name) && busy.some(Boolean))
+    firstChoice.set(string.name, busy.indexOf(Math.max(...busy)) + 1);
   const chosen = modules[query.module - 1] ? Number(query.module) : (firstChoice.get(string.name) ?? 1);
   const options = busy.map((count, at) => [at + 1, `Module ${at + 1}: ${count} at work`]);
-  const tools = string.balance_method !== "modular" && select({ "aria-label": "Module", value: chosen, onchange: ({ target }) => go({ module: target.value }) }, options);
+  const tools =
+    string.balance_method !== "modular" &&
+    select({ "aria-label": "Module", value: chosen, onchange: ({ target }) => go({ module: target.value }) }, options);
   return panel("What moves where", { tools, kind: doubtClass(string) }, circuit(string, modules, chosen - 1));
 }
 
@@ -103,7 +129,10 @@ function reasons(cells) {
     ["Reason", ([reason]) => REASONS[reason] ?? phrase(reason), "wraps"],
     ["", ([, members]) => fillBar(members.length / cells.length), "bar"],
   ];
-  return table(columns, groups.sort(([, a], [, b]) => b.length - a.length));
+  return table(
+    columns,
+    groups.sort(([, a], [, b]) => b.length - a.length),
+  );
 }
 
 function surplusPanel(cells) {
@@ -118,6 +147,11 @@ function surplusPanel(cells) {
       profile(surplus, reach, (at) => (cells[at].balancing ? "working" : "idle")),
       h("span", `−${amount(reach, 2, "Ah")}`),
     ),
-    h("p.legend", h("span", h("i.swatch.working"), "At work"), h("span", h("i.swatch.idle"), "Not now"), h("span", `${plural(cells.length, "cell")}, from the left`)),
+    h(
+      "p.legend",
+      h("span", h("i.swatch.working"), "At work"),
+      h("span", h("i.swatch.idle"), "Not now"),
+      h("span", `${plural(cells.length, "cell")}, from the left`),
+    ),
   );
 }

@@ -25,7 +25,11 @@ export default function stringView({ string: name, query }) {
       const choices = Object.entries(QUANTITIES).map(([show, one]) => [one.label, here({ show }), one === quantity]);
       const map = heatMap(name, state.layout.strings[name].cells_per_module, cells, quantity);
       return [
-        stringHeading(string, "", ["connect", "disconnect", "reset-trip"].map((command) => stringCommand(command, name))),
+        stringHeading(
+          string,
+          "",
+          ["connect", "disconnect", "reset-trip"].map((command) => stringCommand(command, name)),
+        ),
         h(
           "div.split.wide",
           panel(`${quantity.label} of each cell, ${quantity.unit}`, { tools: tabs("Quantity", choices) }, map),

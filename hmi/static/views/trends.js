@@ -24,7 +24,12 @@ export default function trendsView({ query }) {
       const chip = (tag) =>
         h(
           "a.button",
-          { key: tag, href: here({ tags: tags.filter((other) => other !== tag).join() || NO_TAGS }), "aria-label": `Remove ${tag}`, title: declarationOf(tag)?.description },
+          {
+            key: tag,
+            href: here({ tags: tags.filter((other) => other !== tag).join() || NO_TAGS }),
+            "aria-label": `Remove ${tag}`,
+            title: declarationOf(tag)?.description,
+          },
           tag,
           h("span.quiet", "×"),
         );
@@ -49,15 +54,34 @@ function picker(tags, first) {
   };
   function onsubmit(event) {
     event.preventDefault();
-    go({ tags: [...new Set([...tags, `${picked.cell ? cellName(string, Number(picked.cell)) : string}.${node}`])].join() });
+    go({
+      tags: [...new Set([...tags, `${picked.cell ? cellName(string, Number(picked.cell)) : string}.${node}`])].join(),
+    });
   }
-  const labelOf = (signal) => signal.node.replace(/\B[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`).replace(/\b([Ss])o([ch])\b/, (_, s, end) => `So${end.toUpperCase()}`);
+  const labelOf = (signal) =>
+    signal.node
+      .replace(/\B[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
+      .replace(/\b([Ss])o([ch])\b/, (_, s, end) => `So${end.toUpperCase()}`);
   return h(
     "form.inline",
     { onsubmit },
-    select({ "aria-label": "String", value: string, onchange: remember("string") }, Object.keys(strings).map((name) => [name, name])),
-    h("input", { type: "number", "aria-label": "Cell, or none for the string", placeholder: "Cell", min: 1, max: strings[string].cells, value: picked.cell, oninput: remember("cell") }),
-    select({ "aria-label": "Signal", value: node, onchange: remember("node") }, stored.map((signal) => [signal.node, labelOf(signal)])),
+    select(
+      { "aria-label": "String", value: string, onchange: remember("string") },
+      Object.keys(strings).map((name) => [name, name]),
+    ),
+    h("input", {
+      type: "number",
+      "aria-label": "Cell, or none for the string",
+      placeholder: "Cell",
+      min: 1,
+      max: strings[string].cells,
+      value: picked.cell,
+      oninput: remember("cell"),
+    }),
+    select(
+      { "aria-label": "Signal", value: node, onchange: remember("node") },
+      stored.map((signal) => [signal.node, labelOf(signal)]),
+    ),
     h("button", { disabled: tags.length >= MAX_PENS }, "Add"),
   );
 }
