@@ -1,0 +1,148 @@
+"""Finding damaged files, setting them aside in `damaged/`, and rebuilding a damaged catalog."""
+
+import logging
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from itertools import count
+from pathlib import Path
+
+from historian.store.catalog import CATALOG, Catalog, add_string, counter, locked, reading, set_counter
+from historian.store.columns import Tier
+from historian.store.parquet import DamagedFileError, Part, SegmentReader, files_of
+from historian.store.segments import Segment, enlist, fingerprint, retire
+
+DAMAGED, _SUSPECT = "damaged", "suspect"
+_SCRUB_BYTES = 8 << 20
+
+log = logging.getLogger(__name__)
+
+
+def is_corruption(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def place_aside(folder: Path, name: str) -> Path:
+    """A free name in `damaged/`."""
+    (folder / DAMAGED).mkdir(exist_ok=True)
+    names = (name if number == 1 else f"{number}-{name}" for number in count(1))
+    return next(path for name in names if not (path := folder / DAMAGED / name).exists())
+
+
+def lying_aside(folder: Path) -> list[str]:
+    return sorted(path.name for path in (folder / DAMAGED).glob("*"))
+
+
+def report_damage(folder: Path, stem: str) -> None:
+    """A reader asks the service to check a segment. It may lack the right to, and then the scrub finds it."""
+    with suppress(OSError):
+        (folder / _SUSPECT).mkdir(exist_ok=True)
+        (folder / _SUSPECT / stem.rpartition("-")[2]).touch()
+
+
+def scrub(catalog: Catalog, after: int) -> int:
+    """Checks the suspects, and some megabytes of the segments past this id. Returns where to go on."""
+    query = "SELECT id, stem, bytes, checksum FROM segments WHERE state = 'listed' AND id "
+    notes = list((catalog.folder / _SUSPECT).glob("*"))
+    with reading(catalog.folder) as db:
+        suspects = [row for note in notes for row in db.execute(query + "= ?", (note.name,))]
+        following = db.execute(query + "> ? ORDER BY id LIMIT 100", (after,)).fetchall()
+    for suspect in suspects:
+        _check(catalog, *suspect)
+    for note in notes:
+        note.unlink()
+    checked = 0
+    for key, stem, size, checksum in following:
+        _check(catalog, key, stem, size, checksum)
+        if (checked := checked + size) > _SCRUB_BYTES:
+            return int(key)
+    return following[-1][0] if len(following) == 100 else 0
+
+
+def _check(catalog: Catalog, key: int, stem: str, size: int, checksum: int) -> None:
+    try:
+        if fingerprint(catalog.folder / stem) == (size, checksum):
+            return
+    except FileNotFoundError as error:
+        note = place_aside(catalog.folder, f"{Path(error.filename).name}.missing")
+        note.write_text(f"{stem} was listed in the catalog, and one of its files was gone.\n")
+    _set_aside(catalog.folder, stem)
+    with catalog.writing() as db:
+        retire(db, [key])
+
+
+def _set_aside(folder: Path, stem: str) -> None:
+    log.error("%s is damaged, and is set aside in %s.", folder / stem, folder / DAMAGED)
+    for path in files_of(folder / stem):
+        with suppress(FileNotFoundError):
+            path.rename(place_aside(folder, f"{stem.partition('/')[0]}-{path.parent.name}-{path.name}"))
+
+
+def open_catalog(data: Path, folder: Path, damaged: bool = False) -> Catalog:
+    """Opens the catalog for writing. One that is damaged or missing is made again from the segments' footers."""
+    if not damaged:
+        try:
+            catalog = Catalog(data)
+            with reading(folder) as db:
+                is_whole = counter(db, "whole")
+            return catalog if is_whole else _relist(catalog)
+        except sqlite3.DatabaseError as error:
+            if not is_corruption(error):
+                raise
+    aside = place_aside(folder, CATALOG)
+    log.error("%s is damaged. It is set aside as %s, and rebuilt.", folder / CATALOG, aside)
+    with locked(folder / "write.lock"):
+        (folder / f"{CATALOG}-shm").unlink(missing_ok=True)
+        for suffix in ("-wal", ""):
+            with suppress(FileNotFoundError):
+                (folder / f"{CATALOG}{suffix}").rename(f"{aside}{suffix}")
+    return _relist(Catalog(data), aside)
+
+
+def _relist(catalog: Catalog, old: Path | None = None) -> Catalog:
+    with catalog.filing():
+        with reading(catalog.folder) as db:
+            if counter(db, "whole"):
+                return catalog
+        found = sorted(_segments_on_disk(catalog.folder), key=lambda found: found[0].id)
+        with catalog.writing() as db:
+            enlist(db, found)
+            for segment, _, _ in found:
+                for part in segment.parts:
+                    add_string(db, part.string, segment.bank, part.cells)
+            set_counter(db, "running_ms", max((segment.running_ms for segment, _, _ in found), default=0))
+            if old:
+                _salvage(old, db)
+            set_counter(db, "whole", 1)
+    return catalog
+
+
+def _segments_on_disk(folder: Path) -> Iterator[tuple[Segment, int, int]]:
+    for tier in Tier:
+        for path in sorted(folder.glob(f"{tier}/*/*.cells.parquet")):
+            stem = str(path.relative_to(folder)).removesuffix(".cells.parquet")
+            try:
+                with closing(SegmentReader(folder / stem, tier)) as files:
+                    note = files.note()["segment"]
+            except DamagedFileError:
+                _set_aside(folder, stem)
+                continue
+            parts = [Part(**part) for part in note["parts"]]
+            yield Segment(**note | {"stem": stem, "parts": parts}), *fingerprint(folder / stem)
+
+
+def _salvage(old: Path, db: sqlite3.Connection) -> None:
+    """Copies what can still be read of the journals and the frames."""
+    with closing(sqlite3.connect(f"{old.absolute().as_uri()}?mode=ro", uri=True)) as source:
+        for table in ("alarms", "audit", "strings", "layouts", "frames"):
+            with suppress(sqlite3.DatabaseError):
+                for row in source.execute(f"SELECT * FROM {table}"):
+                    db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+    for suffix in ("-shm", "-wal"):
+        if (path := Path(f"{old}{suffix}")).exists() and (suffix == "-shm" or not path.stat().st_size):
+            path.unlink()
+    db.execute(  # those that cannot be read, and those of a seal that had not been listed
+        "DELETE FROM frames WHERE layout NOT IN (SELECT id FROM layouts) OR EXISTS (SELECT 1 FROM parts "
+        "WHERE string = frames.string AND tier = 'raw' AND last_ms >= frames.last_ms "
+        "AND first_ms <= frames.first_ms)"
+    )
