@@ -56,7 +56,9 @@ class Reader:
         with holding_files(self.folder), reading(self.folder) as db:
             query = "SELECT min(first_ms), max(last_ms) FROM {} WHERE string = ?"
             unsealed = db.execute(query.format("frames"), (string,)).fetchone()
-            tiers = [db.execute(query.format("parts") + " AND tier = ?", (string, t)).fetchone() for t in Tier]
+            tiers = [
+                db.execute(query.format("parts") + " AND tier = ?", (string, t)).fetchone() for t in Tier
+            ]
         first_ms, last_ms = math.inf, -math.inf
         for tier, (tier_first_ms, tier_last_ms) in zip((Tier.RAW, *Tier), (unsealed, *tiers), strict=True):
             if tier_first_ms is not None:
@@ -65,7 +67,11 @@ class Reader:
         return None if math.isinf(first_ms) else (first_ms / 1000, last_ms / 1000)
 
     def samples(
-        self, string: str, start_s: float | None = None, end_s: float | None = None, every_s: float | None = None
+        self,
+        string: str,
+        start_s: float | None = None,
+        end_s: float | None = None,
+        every_s: float | None = None,
     ) -> Samples:
         """Every scan, or with `every_s` the means of the buckets that have any and that touch the range."""
         names = ["current_a", "voltage_v", "controller_soc_pct"]
@@ -85,25 +91,36 @@ class Reader:
     ) -> tuple[Floats, Floats]:
         """The times, and one signal as rows by cells. The rows are those that `samples` gives."""
         _check(Tag(string, signal, 1))
-        block = self._read(string, Selection(range(self.cell_count(string)), [signal]), start_s, end_s, every_s)
+        block = self._read(
+            string, Selection(range(self.cell_count(string)), [signal]), start_s, end_s, every_s
+        )
         return block.time_ms / 1000, np.ascontiguousarray(block.cells[signal].T)
 
     def _read(
-        self, string: str, selection: Selection, start_s: float | None, end_s: float | None, every_s: float | None
+        self,
+        string: str,
+        selection: Selection,
+        start_s: float | None,
+        end_s: float | None,
+        every_s: float | None,
     ) -> Block:
         span = to_ms(-math.inf if start_s is None else start_s), to_ms(math.inf if end_s is None else end_s)
         if every_s is None:
             with viewing(self.folder, string, Tier.RAW, *span) as view:
                 return _gather(view.rows(selection), selection)
         every_ms = _every_ms(every_s)
-        with viewing(self.folder, string, Tier.for_buckets(every_ms, 0), *whole_buckets(*span, every_ms)) as view:
+        with viewing(
+            self.folder, string, Tier.for_buckets(every_ms, 0), *whole_buckets(*span, every_ms)
+        ) as view:
             blocks = view.buckets(selection, ("mean", "count"), every_ms)
             return _gather((_means(block, selection) for block in blocks), selection)
 
     def is_stored(self, tag: Tag) -> bool:
         return is_stored(tag)
 
-    def series(self, tag: Tag, start_s: float, end_s: float, limit: int, newest_first: bool = False) -> Series:
+    def series(
+        self, tag: Tag, start_s: float, end_s: float, limit: int, newest_first: bool = False
+    ) -> Series:
         selection = _selection(tag, with_quality=True)
         blocks: list[Block] = []
         with viewing(self.folder, tag.string, Tier.RAW, to_ms(start_s), to_ms(end_s)) as view:
@@ -133,7 +150,9 @@ class Reader:
         with viewing(self.folder, tag.string, tier, *whole_buckets(start_ms, end_ms, tier.step_ms)) as view:
             for block in view.buckets(selection, STATISTICS, every_ms, start_ms):
                 for statistic, values in found.items():
-                    values[(block.time_ms - start_ms) // every_ms] = _column(block, tag, f"{tag.signal}_{statistic}")
+                    values[(block.time_ms - start_ms) // every_ms] = _column(
+                        block, tag, f"{tag.signal}_{statistic}"
+                    )
         time_s = np.arange(start_ms, end_ms, every_ms) / 1000
         return Buckets(time_s, np.nan_to_num(found["count"]), found["min"], found["max"], found["mean"])
 

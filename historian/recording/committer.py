@@ -70,7 +70,9 @@ class Committer:
             self._stepped_back |= time_ms <= self._last_ms
             self._last_ms = time_ms
             for name, state in snapshot.strings.items():
-                placed_ms = self._timelines[name].place(time_ms, state.cells.voltage_v, not self._stepped_back)
+                placed_ms = self._timelines[name].place(
+                    time_ms, state.cells.voltage_v, not self._stepped_back
+                )
                 if placed_ms is not None:
                     scans[name].append((placed_ms, state))
         for frame in capture(scans):

@@ -146,7 +146,9 @@ class Recorder(Observer):
             snapshots.clear()
             if self._committer.is_holding or "commit" in self._troubles:
                 self._guarded("commit", self._committer.commit)
-            self._note("queue", f"{dropped} scans were dropped, as the disk is too slow." if dropped else None)
+            self._note(
+                "queue", f"{dropped} scans were dropped, as the disk is too slow." if dropped else None
+            )
             with self._changed:
                 self._handled = offered
                 self._changed.notify_all()

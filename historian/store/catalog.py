@@ -89,7 +89,9 @@ class Catalog:
             self._connect()
 
     def _connect(self) -> None:
-        self._db = sqlite3.connect(self.folder / CATALOG, _BUSY_S, isolation_level=None, check_same_thread=False)
+        self._db = sqlite3.connect(
+            self.folder / CATALOG, _BUSY_S, isolation_level=None, check_same_thread=False
+        )
         try:
             version = _version(self._db, self.folder)
             self._db.executescript(

@@ -94,7 +94,9 @@ class FrameRun:
         block = Block.blank(self.time_ms, selection)
         for name, values in block.string.items():
             if (column := _STRING[name]).stored_name in self._layout.string_columns:
-                values[:] = self._head[1 + self._layout.string_columns.index(column.stored_name)] / column.scale
+                values[:] = (
+                    self._head[1 + self._layout.string_columns.index(column.stored_name)] / column.scale
+                )
         wanted = np.asarray(selection.cells, dtype=np.intp)
         present = wanted < self.cells
         for name, values in block.cells.items():

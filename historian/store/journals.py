@@ -9,6 +9,8 @@ from historian.store.columns import to_ms
 from plant.alarms import Alarm, AlarmEvent, Change, Kind, Level, Priority
 from plant.commands import AuditRecord
 
+NO_LIMIT = -1
+
 _ALARM_FIELDS = [field.name for field in fields(Alarm)]
 _ALARM_COLUMNS = ", ".join(f'"{name}"' for name in ["time_ms", "event_id", "change", *_ALARM_FIELDS])
 _AUDIT_FIELDS = [field.name for field in fields(AuditRecord) if field.name != "time_s"]
@@ -57,7 +59,9 @@ def events(
     which = "? IS NULL" if source is None else "string = ?" if is_string else "source = ?"
     query = f"SELECT {_ALARM_COLUMNS} FROM alarms WHERE {which} AND {_within(newest_first)}"
     return [
-        AlarmEvent(event_id, time_ms / 1000, Change(change), _alarm(dict(zip(_ALARM_FIELDS, rest, strict=True))))
+        AlarmEvent(
+            event_id, time_ms / 1000, Change(change), _alarm(dict(zip(_ALARM_FIELDS, rest, strict=True)))
+        )
         for time_ms, event_id, change, *rest in db.execute(query, (source, start_ms, end_ms, limit))
     ]
 
@@ -70,10 +74,14 @@ def _alarm(row: dict[str, Any]) -> Alarm:
     return Alarm(**row)
 
 
-def records(db: sqlite3.Connection, start_ms: int, end_ms: int, limit: int, newest_first: bool) -> list[AuditRecord]:
+def records(
+    db: sqlite3.Connection, start_ms: int, end_ms: int, limit: int, newest_first: bool
+) -> list[AuditRecord]:
     query = f"SELECT {_AUDIT_COLUMNS} FROM audit WHERE {_within(newest_first)}"
     return [
-        AuditRecord(time_ms / 1000, user, via, action, target, details, bool(accepted), reason, bool(is_command))
+        AuditRecord(
+            time_ms / 1000, user, via, action, target, details, bool(accepted), reason, bool(is_command)
+        )
         for time_ms, user, via, action, target, details, accepted, reason, is_command in db.execute(
             query, (start_ms, end_ms, limit)
         )

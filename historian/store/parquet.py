@@ -80,7 +80,9 @@ class SegmentWriter:
         """Give a string's bands in order. The first carries the string's own columns."""
         if band.start == 0:
             span = int(block.time_ms[0]), int(block.time_ms[-1])
-            self.parts.append(Part(string, len(self.parts), *span, len(block), cells, self._groups, len(band)))
+            self.parts.append(
+                Part(string, len(self.parts), *span, len(block), cells, self._groups, len(band))
+            )
             values = (_integers(block.string[n], c, np.int64) for n, c in STRING_COLUMNS[self._tier].items())
             _write(self._strings, [_repeated(string, len(block)), _array(block.time_ms, _TIME), *values])
         numbers = np.repeat(np.arange(band.start + 1, band.stop + 1, dtype=np.int32), len(block))
@@ -178,7 +180,9 @@ class SegmentReader:
             width = min(part.band, part.cells - first)
             stored = self._group(self._cells_path, part.first_group + group, columns, width * part.rows)
             for name, values in stored.items():
-                block.cells[name][groups == group] = values.reshape(width, -1)[wanted[groups == group] - first]
+                block.cells[name][groups == group] = values.reshape(width, -1)[
+                    wanted[groups == group] - first
+                ]
         return block
 
     def note(self) -> Any:
@@ -208,7 +212,9 @@ class SegmentReader:
             present = set(table.column_names)
             if len(table) != length or ("time" in names and "time" not in present):
                 raise ValueError("it does not hold the rows that the catalog lists")
-            return {c.name: _floats(table[c.stored_name], c.scale) for c in columns if c.stored_name in present}
+            return {
+                c.name: _floats(table[c.stored_name], c.scale) for c in columns if c.stored_name in present
+            }
         except (OSError, ValueError, IndexError, pa.ArrowException) as error:
             raise DamagedFileError(path, error) from None
 
@@ -218,5 +224,7 @@ def _floats(chunks: Any, scale: int) -> Floats:
     validity, content = array.buffers()
     values: Floats = np.frombuffer(content, f"<i{array.type.byte_width}", len(array)) / scale
     if array.null_count:
-        values[np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little") == 0] = np.nan
+        values[np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little") == 0] = (
+            np.nan
+        )
     return values

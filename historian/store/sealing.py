@@ -129,7 +129,9 @@ def _merge(catalog: Catalog, tier: Tier, bank: str, kept: bool, ids: Sequence[in
     with ExitStack() as stack:
         with reading(catalog.folder) as db:
             for key in ids:
-                stem, stored_ms = db.execute("SELECT stem, running_ms FROM segments WHERE id = ?", (key,)).fetchone()
+                stem, stored_ms = db.execute(
+                    "SELECT stem, running_ms FROM segments WHERE id = ?", (key,)
+                ).fetchone()
                 running_ms = max(running_ms, stored_ms)
                 files = stack.enter_context(closing(SegmentReader(catalog.folder / stem, tier)))
                 for part in parts_of(db, key):

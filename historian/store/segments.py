@@ -89,7 +89,9 @@ class Draft:
         for tier, writer in self.writers.items():
             if writer.parts:
                 key, stem = self._pending[tier]
-                segment = Segment(key, tier, self._bank, self._kept, stem, self.running_ms, writer.parts, replaces)
+                segment = Segment(
+                    key, tier, self._bank, self._kept, stem, self.running_ms, writer.parts, replaces
+                )
                 writer.finish({"format": FORMAT_VERSION, "segment": asdict(segment)})
                 finished.append((segment, *fingerprint(self._folder / stem)))
         return finished

@@ -1,0 +1,81 @@
+"""Checks a person's question and answers it as a stream of Arrow tables, for `History` and the commands."""
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from historian.queries.tables import Query, alarm_table, audit_table
+from historian.queries.when import Interval, When, interval_ms, range_ms, zone_of
+from historian.reader import Reader
+from historian.store.journals import NO_LIMIT
+from plant.errors import InputError
+
+Tables = Iterator[Any]
+"""At least one, and all of one schema."""
+
+
+class Source:
+    def __init__(self, data: Path, zone: str, progress: Callable[[float], None] | None = None) -> None:
+        """`progress` is told the share of a query by cell or string that is done."""
+        self.reader, self._zone, self._progress = Reader(data), zone_of(zone), progress
+        self.reader.strings()
+
+    def cells(
+        self, string: str, cells: Iterable[int] | int | None, start: When, end: When, every: Interval | None
+    ) -> Tables:
+        count = self.reader.cell_count(string)
+        numbers = set()
+        for cell in (
+            range(1, count + 1) if cells is None else cells if isinstance(cells, Iterable) else [cells]
+        ):
+            if not hasattr(cell, "__index__") or not 1 <= cell <= count:
+                raise InputError(f"{string} has no cell {cell!r}. Its cells are 1 to {count}.")
+            numbers.add(operator.index(cell))
+        return self._rows(string, sorted(numbers), start, end, every)
+
+    def signals(self, string: str, start: When, end: When, every: Interval | None) -> Tables:
+        self.reader.cell_count(string)
+        return self._rows(string, None, start, end, every)
+
+    def alarms(self, source: str | None, start: When, end: When) -> Tables:
+        start_ms, end_ms = range_ms(start, end, self._zone)
+        events = self.reader.alarm_events(start_ms / 1000, end_ms / 1000, NO_LIMIT, source)
+        return self._in_zone([alarm_table(events)])
+
+    def audit(self, start: When, end: When, commands_only: bool) -> Tables:
+        start_ms, end_ms = range_ms(start, end, self._zone)
+        records = self.reader.audit_records(start_ms / 1000, end_ms / 1000, NO_LIMIT)
+        return self._in_zone([audit_table([r for r in records if r.is_command or not commands_only])])
+
+    def sql(self, query: str, strings: Sequence[str] = ()) -> Tables:
+        from historian.queries.sql import run_sql
+
+        for string in strings:
+            self.reader.cell_count(string)
+        return self._in_zone(run_sql(self.reader.folder, query, strings or self.reader.strings(), self._zone))
+
+    def _rows(
+        self, string: str, cells: list[int] | None, start: When, end: When, every: Interval | None
+    ) -> Tables:
+        every_ms = None if every is None else interval_ms(every)
+        query = Query(self.reader.folder, string, cells, *range_ms(start, end, self._zone), every_ms)
+        return self._in_zone(self._reporting(query))
+
+    def _reporting(self, query: Query) -> Tables:
+        span = self.reader.span(query.string) if self._progress else None
+        for table in query.tables():
+            yield table
+            if self._progress and span and len(table):
+                first_ms, last_ms = max(span[0] * 1000, query.start_ms), min(span[1] * 1000, query.end_ms)
+                self._progress((table["time"][-1].value - first_ms) / max(last_ms - first_ms, 1))
+
+    def _in_zone(self, tables: Iterable[Any]) -> Tables:
+        for table in tables:
+            for index, field in enumerate(table.schema):
+                if pa.types.is_timestamp(field.type) and field.type.tz:
+                    local = table[index].cast(pa.timestamp(field.type.unit, self._zone))
+                    table = table.set_column(index, field.name, local)
+            yield table

@@ -1,0 +1,176 @@
+"""Read-only SQL over the store. DuckDB may open the listed Parquet files, and nothing else."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from datetime import tzinfo
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import duckdb
+
+from historian.queries.tables import alarm_table, audit_table, state_names
+from historian.store import journals
+from historian.store.block import Block, Selection
+from historian.store.catalog import reading
+from historian.store.columns import (
+    CELL_COLUMNS,
+    EARLIEST_MS,
+    LATEST_MS,
+    STATISTICS,
+    STORED_CELL_SIGNALS,
+    STORED_STRING_SIGNALS,
+    STRING_COLUMNS,
+    Column,
+    Tier,
+)
+from historian.store.damage import report_damage
+from historian.store.parquet import SegmentWriter, files_of
+from historian.store.view import View, holding_files
+from plant.errors import InputError
+from plant.signals import Signal
+
+_SERIES = {
+    f"{kind}{'' if tier is Tier.RAW else f'_{tier}'}": (kind, tier)
+    for kind in ("cells", "strings")
+    for tier in Tier
+}
+TABLES = (*_SERIES, "alarms", "audit", "commands")
+_BATCH_ROWS = 1 << 16
+_EVER = (EARLIEST_MS, LATEST_MS)
+
+
+def run_sql(folder: Path, query: str, strings: Sequence[str], zone: tzinfo) -> Iterator[Any]:
+    offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    with (
+        holding_files(folder),
+        TemporaryDirectory(prefix="cellward-sql-") as scratch,
+        closing(duckdb.connect(config={**offline, "temp_directory": f"{scratch}/spill"})) as db,
+    ):
+        try:
+            _check_read_only(query)
+            named = set(re.findall(r"\w+", query.lower()))
+            tables = [name for name in TABLES if name in named or named & {"show", "tables"}]
+            files = _provide(db, folder, tables, strings, Path(scratch))
+            db.execute("SET TimeZone = ?", [getattr(zone, "key", "UTC")])
+            db.execute("SET allowed_paths = ?", [files])
+            db.execute("SET enable_external_access = false; SET lock_configuration = true")
+            batches = db.sql(query).to_arrow_reader(_BATCH_ROWS)
+            yield (empty := batches.schema.empty_table())
+            yield from (empty.from_batches([batch]) for batch in batches)
+        except (duckdb.Error, OSError) as error:
+            raise InputError(_explain(folder, error)) from None
+
+
+def _check_read_only(query: str) -> None:
+    # Parsing alone opens files for IMPORT DATABASE, so it is done where none can be opened.
+    with closing(duckdb.connect(config={"enable_external_access": False})) as parser:
+        kinds = [statement.type for statement in parser.extract_statements(query)]
+    # A PIVOT makes a temporary type before it selects.
+    is_pivot = kinds[-1:] == [duckdb.StatementType.SELECT] and re.match(r"\s*pivot\b[^;]*;?\s*$", query, re.I)
+    if kinds != [duckdb.StatementType.SELECT] and not is_pivot:
+        raise InputError(f"SQL is read-only: give one SELECT. The tables are {', '.join(TABLES)}.")
+
+
+def _explain(folder: Path, error: Exception) -> str:
+    message = str(error).strip()
+    if isinstance(error, duckdb.PermissionException):
+        return f"SQL reads only the history, and no other file. The tables are {', '.join(TABLES)}."
+    if isinstance(error, duckdb.CatalogException) and "Table with name" in message:
+        return f"{message.splitlines()[0]} The tables are {', '.join(TABLES)}."
+    if damaged := re.search(rf"{re.escape(str(folder.absolute()))}/(\S+)\.\w+\.parquet", message):
+        report_damage(folder, damaged[1])
+        return f"{damaged[0]} is damaged or missing. The service sets it aside; or restore it from a backup."
+    return message
+
+
+def _provide(
+    db: duckdb.DuckDBPyConnection, folder: Path, tables: Sequence[str], strings: Sequence[str], scratch: Path
+) -> list[str]:
+    """Makes the tables, all as of one instant. Returns the files that they need."""
+    tiers = {_SERIES[name][1] for name in tables if name in _SERIES}
+    with_cells = {_SERIES[name][1] for name in tables if name.startswith("cells")}
+    with reading(folder) as catalog:
+        if "alarms" in tables:
+            db.register(
+                "alarms", alarm_table(journals.events(catalog, *_EVER, journals.NO_LIMIT, None, False))
+            )
+        if {"audit", "commands"} & set(tables):
+            db.register("audit", audit_table(journals.records(catalog, *_EVER, journals.NO_LIMIT, False)))
+            db.execute(
+                "CREATE TEMP VIEW commands AS SELECT * EXCLUDE (is_command) FROM audit WHERE is_command"
+            )
+        query = "SELECT stem FROM segments WHERE state = 'listed' AND tier = ? ORDER BY first_ms"
+        stems = {
+            tier: [folder.absolute() / stem for (stem,) in catalog.execute(query, (tier,))] for tier in tiers
+        }
+        for tier in tiers:
+            views = ((string, View(catalog, folder, string, tier, *_EVER)) for string in strings)
+            _write_unsealed(scratch / tier, tier, views, tier in with_cells)
+    files = []
+    for name in _SERIES.keys() & tables:
+        kind, tier = _SERIES[name]
+        paths = [str(files_of(stem)[kind == "strings"]) for stem in (scratch / tier, *stems[tier])]
+        db.execute(f"CREATE VIEW {name} AS {_select(kind, tier, paths, strings)}")
+        files += paths
+    return files
+
+
+def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], with_cells: bool) -> None:
+    """As a segment of their own, so that SQL treats them like the rest."""
+    writer = SegmentWriter(stem, tier)
+    try:
+        for string, view in views:
+            view.sealed.clear()
+            cells = range(view.cells if with_cells else 1)
+            blocks: Iterator[Block] = view.rows(Selection.everything(Tier.RAW, cells), STATISTICS)
+            for block in blocks:
+                writer.add(string, len(cells), cells, block)
+        writer.finish({})
+    finally:
+        writer.abandon()
+
+
+def _text(value: str) -> str:
+    return "'" + value.replace("'", "''") + "'"
+
+
+def _select(kind: str, tier: Tier, paths: Sequence[str], strings: Sequence[str]) -> str:
+    is_cells = kind == "cells"
+    signals = STORED_CELL_SIGNALS if is_cells else STORED_STRING_SIGNALS
+    columns = (CELL_COLUMNS if is_cells else STRING_COLUMNS)[tier]
+    keys = "time, string, cell" if is_cells else "time, string"
+    # The first file is the unsealed one, which has every column of this release.
+    patterns = ", ".join(_text(re.sub(r"([*?\[])", r"[\1]", path)) for path in paths)
+    rows = (
+        f"FROM read_parquet([{patterns}], union_by_name = true, hive_partitioning = false) "
+        f"WHERE string IN ({', '.join(map(_text, strings or ['']))})"
+    )
+    if tier is Tier.RAW:
+        values = [f"{_raw(signal, columns[name])} AS {name}" for name, signal in signals.items()]
+        return f"SELECT {keys}, {', '.join(values)} {rows}"
+    values = []
+    for name in (name for name, signal in signals.items() if signal.kind in ("number", "flag")):
+        low, high, mean, count = (_scaled(columns[f"{name}_{statistic}"]) for statistic in STATISTICS)
+        values.append(f"round(sum({mean} * {count}) / nullif(sum({count}), 0), 6) AS {name}")
+        values += [f"min({low}) AS {name}_min", f"max({high}) AS {name}_max"] * (
+            signals[name].kind == "number"
+        )
+    # A bucket may lie in several segments.
+    return (
+        f"SELECT {keys}, {', '.join(values)}, sum(voltage_v_count)::BIGINT AS samples {rows} GROUP BY {keys}"
+    )
+
+
+def _scaled(column: Column) -> str:
+    return f"({column.stored_name}::DOUBLE / {column.scale})"
+
+
+def _raw(signal: Signal, column: Column) -> str:
+    if signal.kind == "state":
+        cases = " ".join(f"WHEN {code} THEN '{name}'" for code, name in state_names(signal).items())
+        return f"CASE {column.stored_name} {cases} END"
+    if signal.kind == "number":
+        return _scaled(column)
+    return f"{column.stored_name}::{'BOOLEAN' if signal.kind == 'flag' else 'BIGINT'}"
