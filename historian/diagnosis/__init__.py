@@ -1,10 +1,11 @@
 """Finds the cells that are going bad, by how each departs from the others in its string.
 
-`diagnose` works on a `Window` of samples; `diagnose_stored` reads one from the history first.
+`read_window` takes a bounded `Window` of one string out of the history, and `diagnose` judges it.
 """
 
-from historian.diagnosis.findings import FindingKind, diagnose
-from historian.diagnosis.stored import diagnose_stored, read_window
+from historian.diagnosis.findings import TITLES, FindingKind, diagnose, has_enough, rank
+from historian.diagnosis.origins import save_origins
+from historian.diagnosis.stored import read_window
 from historian.diagnosis.window import Window
 
-__all__ = ["FindingKind", "Window", "diagnose", "diagnose_stored", "read_window"]
+__all__ = ["TITLES", "FindingKind", "Window", "diagnose", "has_enough", "rank", "read_window", "save_origins"]

@@ -1,6 +1,6 @@
 """Turns what was measured into findings: which cell, what kind, the evidence, since when, and what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from enum import StrEnum
 
@@ -25,6 +25,14 @@ class FindingKind(StrEnum):
     SENSOR_FAULT = "sensor_fault"
 
 
+TITLES: dict[str, str] = {
+    FindingKind.SELF_DISCHARGE: "Self-discharge or soft short",
+    FindingKind.HIGH_RESISTANCE: "High resistance or bad joint",
+    FindingKind.LOW_CAPACITY: "Low capacity",
+    FindingKind.IMBALANCE: "Imbalance",
+    FindingKind.HEAT: "Heat",
+    FindingKind.SENSOR_FAULT: "Sensor fault",
+}
 ACTIONS = {
     FindingKind.SELF_DISCHARGE: "Suspect a soft short, which can grow into a fire. Check that the cell's "
     "balancer is not stuck on; if it is not, replace the cell or its module soon.",
@@ -67,17 +75,20 @@ def diagnose(window: Window) -> list[Finding]:
     findings = list(found.values())
     for cell, explanation in enumerate(explanations, 1):
         if cell not in found:
-            findings += _electrical(window, usual, cell, explanation) or _imbalance(window, cell, explanation, least)
+            findings += _electrical(window, usual, cell, explanation) or _imbalance(window, usual, cell, explanation, least)
     findings += _thermal(window, findings)
-    findings.sort(key=lambda finding: (not finding.is_fault, -finding.score, finding.cell))
-    return [_traced(window, finding) for finding in findings]
+    return [_traced(window, finding) for finding in rank(findings)]
+
+
+def rank(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: (-finding.score, finding.string, finding.cell))
 
 
 def _finding(window: Window, cell: int, kind: FindingKind, score: float, since_s: float, evidence: str) -> Finding:
     is_fault = kind is not FindingKind.IMBALANCE
     # Imbalance scores below 1, and so below every fault in any string.
     score = max(score, 1.0) if is_fault else min(score / 10, 0.99)
-    return Finding(window.string, cell, kind.value, round(float(score), 2), is_fault, evidence, since_s, ACTIONS[kind])
+    return Finding(window.string, cell, kind.value, round(float(score), 3), is_fault, evidence, since_s, ACTIONS[kind])
 
 
 def _traced(window: Window, finding: Finding) -> Finding:
@@ -107,8 +118,7 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
     for cause in (Cause.RESISTANCE, Cause.SWING, Cause.LEAK, Cause.OFFSET):
         if (since_s := explanation.since_s.get(cause)) is None or cause is echo:
             continue
-        rows = window.samples.time_s >= since_s
-        departure_v = (window.samples.cell_voltages_v[:, cell - 1] - usual.voltage_v)[rows]
+        departure_v = _departure_v(window, usual, cell, since_s)
         size = float(explanation.now[cause])
         match cause:
             case Cause.RESISTANCE:
@@ -145,21 +155,26 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
     return findings
 
 
+def _departure_v(window: Window, usual: UsualCell, cell: int, since_s: float) -> Floats:
+    samples = window.samples
+    return (samples.cell_voltages_v[:, cell - 1] - usual.voltage_v)[samples.time_s >= since_s]
+
+
 def _reach(departure_v: Floats) -> str:
     ends_v = np.nanquantile(departure_v, [0.005, 0.995])
     worst_v = ends_v[np.abs(ends_v).argmax()]
     return f"It reaches {abs(worst_v) * 1000:.0f} mV {'above' if worst_v > 0 else 'below'} the median cell."
 
 
-def _imbalance(window: Window, cell: int, explanation: Explanation, least: float) -> list[Finding]:
+def _imbalance(window: Window, usual: UsualCell, cell: int, explanation: Explanation, least: float) -> list[Finding]:
     charge = float(explanation.now[Cause.CHARGE]) - explanation.balanced
     if abs(charge) < max(least, 3 * explanation.charge_doubt):
         return []
+    since_s = explanation.since_s.get(Cause.CHARGE, float(window.samples.time_s[0]))
     evidence = (
         f"Its state of charge is about {abs(charge):.0%} {'above' if charge > 0 else 'below'} the usual "
-        "cell's, with no sign of a fault."
+        f"cell's. {_reach(_departure_v(window, usual, cell, since_s))}"
     )
-    since_s = explanation.since_s.get(Cause.CHARGE, float(window.samples.time_s[0]))
     return [_finding(window, cell, FindingKind.IMBALANCE, abs(charge) / IMBALANCE, since_s, evidence)]
 
 
