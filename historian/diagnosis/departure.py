@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from historian.diagnosis.usual_cell import UsualCell
-from historian.diagnosis.window import DAY_S, Window, epochs, row_medians, spread
+from historian.diagnosis.window import DAY_S, Window, column_medians, epochs, row_medians, spread
 from plant.columns import Floats
 
 
@@ -31,7 +31,8 @@ _HEALTHY = np.array([0.002, 0.08, 0.02, 0.012, 0.00008])
 _FAULTY = np.array([0.04, 1.5, 0.1, 0.2, 0.01])
 _NOISE_V = 0.0015
 _CURVE_ERROR = 0.1
-_SCATTER = 0.5
+"""Of a cell's departure, the share that the curve cannot be trusted to explain."""
+_PLATEAU_V = 0.05
 _INDEPENDENT_ROWS = 300
 """Errors of the model last for hours, so more rows than this bring no more certainty."""
 _CONVINCING = 9.0
@@ -41,6 +42,7 @@ _ONSET_TOLL = 28.0
 _ONSET_DAYS = 0.25
 """A shorter window is a single sweep, in which a later time is just another state of charge."""
 _STANDS_OUT = 3.0
+"""Standard deviations of the other cells."""
 _MOST_CHANGES = 4
 
 
@@ -102,9 +104,13 @@ def _moments(window: Window, usual: UsualCell, known: Floats) -> _Moments:
         departure_v = voltages_v[rows] - usual.voltage_v[rows, None]
         drop_v, rest_v = usual.drop_v[rows, None], usual.rest_v[rows, None]
         own_v = np.nan_to_num(departure_v) - known[:, Cause.OFFSET] + known[:, Cause.RESISTANCE] * drop_v
+        # An offset that is wider than a flat curve would pass for a cell that always sits at a knee.
+        steady_v, level_v = np.median(own_v, axis=0), np.nan_to_num(column_medians(rest_v))
+        implied = np.abs(usual.curve.soc(level_v + steady_v) - usual.curve.soc(level_v))
+        own_v -= steady_v * ((np.abs(steady_v) > _PLATEAU_V) & (implied > 0.3))
         slope_v = usual.curve.slope_v(rest_v, rest_v + own_v)
         # Where healthy cells scatter, as at a knee, the curve itself is least sure.
-        noise_v = np.hypot(_NOISE_V, _SCATTER * spread(departure_v))[:, None]
+        noise_v = np.hypot(_NOISE_V, spread(departure_v) / 2)[:, None]
         noise_v = np.hypot(noise_v, _CURVE_ERROR * own_v)
         if window.moved is not None:
             departure_v += slope_v * _relative(window.moved[rows])

@@ -143,16 +143,24 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
                     f"{lost / days:.2%} a day."
                 )
             case _:
-                if findings or not np.nanmedian(np.abs(departure_v - size)) < 0.5 * abs(size):
+                if findings or not _is_offset(usual, departure_v, size):
                     continue
                 kind, score = FindingKind.SENSOR_FAULT, min(abs(size) / OFFSET_V, _BLIND_SCORE)
                 evidence = (
                     f"It reads {abs(size) * 1000:.0f} mV {'high' if size > 0 else 'low'}, "
-                    "whatever the current and the state of charge."
+                    "and steadily so."
                 )
+                evidence += "" if usual.ohm else " The current never changed, so a bad joint looks the same."
         if score >= 1:
             findings.append(_finding(window, cell, kind, score, since_s, f"{evidence} {_reach(departure_v)}"))
     return findings
+
+
+def _is_offset(usual: UsualCell, departure_v: Floats, size_v: float) -> bool:
+    """It has to hold steady, and over enough of the curve that imbalance would not."""
+    low, high = np.nanquantile(usual.curve.soc(usual.rest_v[-len(departure_v) :]), [0, 1])
+    is_steady = np.nanmedian(np.abs(departure_v - size_v)) < abs(size_v) / 2
+    return bool(is_steady and (high - low > 0.15 or abs(size_v) > 6 * OFFSET_V))
 
 
 def _departure_v(window: Window, usual: UsualCell, cell: int, since_s: float) -> Floats:

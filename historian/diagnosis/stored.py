@@ -1,1 +1,1 @@
-diagnose_stored=read_window=None
+read_window=None
