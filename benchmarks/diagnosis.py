@@ -32,7 +32,9 @@ def tally(chemistry: str, strings_a_kind: int, cells: int = 48) -> Tally:
         for string in range(strings_a_kind):
             case = simulate(chemistry, kind, _FIRST_SEED + 100 * place + string, cells)
             findings = diagnose(Window("S01", case.samples))
-            result.false_alarms += len({f.cell for f in findings if f.is_fault} - {case.cell if kind else None})
+            result.false_alarms += len(
+                {f.cell for f in findings if f.is_fault} - {case.cell if kind else None}
+            )
             result.healthy_cells += cells - (kind is not None)
             if kind and findings and (findings[0].cell, findings[0].kind) == (case.cell, kind):
                 result.hits[kind] += 1
@@ -48,6 +50,12 @@ def run(strings_a_kind: int = 20) -> list[Figure]:
             Figure(f"{name}: {TITLES[kind].lower()}", f"{hits} of {strings_a_kind} found and named")
             for kind, hits in result.hits.items()
         ]
-        figures.append(Figure(f"{name}: false alarms", f"{result.false_alarms} in {result.healthy_cells:,} healthy cells"))
-        figures.append(Figure(f"{name}: error of the onset, median", f"{median(result.onset_errors_d):.1f} days"))
+        figures.append(
+            Figure(
+                f"{name}: false alarms", f"{result.false_alarms} in {result.healthy_cells:,} healthy cells"
+            )
+        )
+        figures.append(
+            Figure(f"{name}: error of the onset, median", f"{median(result.onset_errors_d):.1f} days")
+        )
     return figures

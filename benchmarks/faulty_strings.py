@@ -50,7 +50,9 @@ def simulate(chemistry: str, kind: FindingKind | None, seed: int, cells: int = 4
     hourly = np.array(rows).reshape(days * 24, _STEPS_AN_HOUR, -1).mean(axis=1)
     voltages_v, nothing = hourly[:, 1 : cells + 1], np.full(len(hourly), np.nan)
     time_s = START_S + 3600.0 * np.arange(len(hourly))
-    samples = Samples(time_s, hourly[:, 0], voltages_v.sum(axis=1), nothing, voltages_v, hourly[:, cells + 1 :])
+    samples = Samples(
+        time_s, hourly[:, 0], voltages_v.sum(axis=1), nothing, voltages_v, hourly[:, cells + 1 :]
+    )
     return Case(samples, index + 1, START_S + onset_day * 86_400.0)
 
 

@@ -27,7 +27,7 @@ _MOST_OF_THE_TIME = 0.1
 
 
 class Diagnostician:
-    """A `Maintenance`. It works on its own thread and on its callers', and never holds the plant's lock for long."""
+    """A `Maintenance`. It takes the plant's lock only to set an alarm."""
 
     def __init__(self, plant: Plant, look_every_s: float = 2.0) -> None:
         self._plant, self._look_every_s = plant, look_every_s
@@ -125,7 +125,9 @@ class Diagnostician:
             if saved["format"] != _FORMAT:
                 raise ValueError(f"format {saved['format']} is unknown")
             findings = [Finding(**fields) for fields in saved["findings"]]
-            self._findings = tuple(f for f in findings if f.kind in TITLES and f.cell <= cells.get(f.string, 0))
+            self._findings = tuple(
+                f for f in findings if f.kind in TITLES and f.cell <= cells.get(f.string, 0)
+            )
             self._last_s = float(saved["time_s"])
         except FileNotFoundError:
             pass

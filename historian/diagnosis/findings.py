@@ -75,7 +75,9 @@ def diagnose(window: Window) -> list[Finding]:
     findings = list(found.values())
     for cell, explanation in enumerate(explanations, 1):
         if cell not in found:
-            findings += _electrical(window, usual, cell, explanation) or _imbalance(window, usual, cell, explanation, least)
+            findings += _electrical(window, usual, cell, explanation) or _imbalance(
+                window, usual, cell, explanation, least
+            )
     findings += _thermal(window, findings)
     return [_traced(window, finding) for finding in rank(findings)]
 
@@ -84,11 +86,15 @@ def rank(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (-finding.score, finding.string, finding.cell))
 
 
-def _finding(window: Window, cell: int, kind: FindingKind, score: float, since_s: float, evidence: str) -> Finding:
+def _finding(
+    window: Window, cell: int, kind: FindingKind, score: float, since_s: float, evidence: str
+) -> Finding:
     is_fault = kind is not FindingKind.IMBALANCE
     # Imbalance scores below 1, and so below every fault in any string.
     score = max(score, 1.0) if is_fault else min(score / 10, 0.99)
-    return Finding(window.string, cell, kind.value, round(float(score), 3), is_fault, evidence, since_s, ACTIONS[kind])
+    return Finding(
+        window.string, cell, kind.value, round(float(score), 3), is_fault, evidence, since_s, ACTIONS[kind]
+    )
 
 
 def _traced(window: Window, finding: Finding) -> Finding:
@@ -97,17 +103,20 @@ def _traced(window: Window, finding: Finding) -> Finding:
 
 
 def _blind_sensors(window: Window, usual: UsualCell) -> Iterator[Finding]:
+    """Of two findings for one cell, the later says more."""
     samples = window.samples
-    described = [
-        *((s, f"The reading jumps by {s.size * 1000:.0f} mV from one sample to the next while the string is steady.")
-          for s in watches.erratic(samples, usual.voltage_v)),
-        *((s, f"The reading stands still while the other cells move by {s.size * 1000:.0f} mV.")
-          for s in watches.stuck(samples)),
-        *((s, f"It has no reading in {s.size:.0%} of the samples that have one for the other cells.")
-          for s in watches.silent(samples, samples.cell_voltages_v)),
-    ]
-    for sign, evidence in described:
-        yield _finding(window, sign.index + 1, FindingKind.SENSOR_FAULT, _BLIND_SCORE, sign.since_s, evidence)
+    for signs, scale, evidence in (
+        (
+            watches.erratic(samples, usual.voltage_v),
+            1000,
+            "It jumps by {:.0f} mV while the string is steady.",
+        ),
+        (watches.stuck(samples), 1000, "Its reading stands still while the other cells move by {:.0f} mV."),
+        (watches.silent(samples, samples.cell_voltages_v), 100, "It has no reading {:.0f}% of the time."),
+    ):
+        for sign in signs:
+            said = evidence.format(sign.size * scale)
+            yield _finding(window, sign.index + 1, FindingKind.SENSOR_FAULT, _BLIND_SCORE, sign.since_s, said)
 
 
 def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explanation) -> list[Finding]:
@@ -124,13 +133,15 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
             case Cause.RESISTANCE:
                 kind, score = FindingKind.HIGH_RESISTANCE, size / RESISTANCE
                 evidence = (
-                    f"Its resistance is {size * usual.ohm * 1000:.2g} mΩ above the usual {usual.ohm * 1000:.2g} mΩ: "
-                    "it reads low on discharge and high on charge."
+                    f"Its resistance is {size * usual.ohm * 1000:.2g} mΩ above the usual "
+                    f"{usual.ohm * 1000:.2g} mΩ: it reads low on discharge and high on charge."
                 )
             case Cause.SWING:
                 missing = max(size, 0) / (1 + max(size, 0))
                 kind, score = FindingKind.LOW_CAPACITY, missing / CAPACITY
-                evidence = f"It holds about {missing:.0%} less than the usual cell: it empties and fills faster."
+                evidence = (
+                    f"It holds about {missing:.0%} less than the usual cell: it empties and fills faster."
+                )
             case Cause.LEAK:
                 days, lost = (window.samples.time_s[-1] - since_s) / DAY_S, explanation.lost
                 # Without the balancer's account, a high cell that is being bled looks the same.
@@ -147,8 +158,7 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
                     continue
                 kind, score = FindingKind.SENSOR_FAULT, min(abs(size) / OFFSET_V, _BLIND_SCORE)
                 evidence = (
-                    f"It reads {abs(size) * 1000:.0f} mV {'high' if size > 0 else 'low'}, "
-                    "and steadily so."
+                    f"It reads {abs(size) * 1000:.0f} mV {'high' if size > 0 else 'low'}, and steadily so."
                 )
                 evidence += "" if usual.ohm else " The current never changed, so a bad joint looks the same."
         if score >= 1:
@@ -174,7 +184,9 @@ def _reach(departure_v: Floats) -> str:
     return f"It reaches {abs(worst_v) * 1000:.0f} mV {'above' if worst_v > 0 else 'below'} the median cell."
 
 
-def _imbalance(window: Window, usual: UsualCell, cell: int, explanation: Explanation, least: float) -> list[Finding]:
+def _imbalance(
+    window: Window, usual: UsualCell, cell: int, explanation: Explanation, least: float
+) -> list[Finding]:
     charge = float(explanation.now[Cause.CHARGE]) - explanation.balanced
     if abs(charge) < max(least, 3 * explanation.charge_doubt):
         return []
@@ -199,7 +211,9 @@ def _thermal(window: Window, others: list[Finding]) -> list[Finding]:
         beside = beside or [sign.index * cells // sensors + 1]
         where = f", at cells {beside[0]} to {beside[-1]}," if len(beside) > 1 else ""
         cell = next((cell for cell in beside if cell in faulty), beside[0])
-        return _finding(window, cell, kind, score, sign.since_s, f"Temperature sensor {sign.index + 1}{where} {what}.")
+        return _finding(
+            window, cell, kind, score, sign.since_s, f"Temperature sensor {sign.index + 1}{where} {what}."
+        )
 
     found = [
         finding(sign, FindingKind.HEAT, sign.size / watches.HOT_K, f"is {sign.size:.1f} K above the others")

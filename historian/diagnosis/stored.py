@@ -1,1 +1,1 @@
-read_window=None
+read_window = None

@@ -66,7 +66,7 @@ def guess_chemistry(voltage_v: Floats) -> str:
 
 
 def _rising(values: Floats) -> Floats:
-    return np.maximum.accumulate(values) + 1e-9 * np.arange(len(values))
+    return np.asarray(np.maximum.accumulate(values) + 1e-9 * np.arange(len(values)))
 
 
 def _hysteresis_v(model: CellModel, time_s: Floats, drawn_ah: Floats) -> Floats:
@@ -100,7 +100,8 @@ def _own_curve(rest_v: Floats, drawn_ah: Floats, model: Curve) -> Curve:
     order = order[np.isfinite(rest_v[order]).any(axis=1)]
     charge_ah, rest_v = _rising(-drawn_ah[order]), rest_v[order]
     middle_v, low_v, high_v = (
-        _rising(volts) for volts in (row_medians(rest_v), np.fmin.reduce(rest_v, 1), np.fmax.reduce(rest_v, 1))
+        _rising(volts)
+        for volts in (row_medians(rest_v), np.fmin.reduce(rest_v, 1), np.fmax.reduce(rest_v, 1))
     )
     if np.ptp(model.soc(middle_v)) < 0.5:
         return model

@@ -65,7 +65,9 @@ def erratic(samples: Samples, usual_v: Floats) -> Iterator[Sign]:
         jumps.append(column_medians(jumps_v) if len(jumps_v) >= 4 else np.full(voltages_v.shape[1], np.nan))
     jump_v = np.array(jumps)
     peers_v = row_medians(jump_v)[:, None]
-    return _standing(samples, jump_v > np.maximum(_ERRATIC_V, 8 * peers_v), jump_v, np.isfinite(peers_v[:, 0]))
+    return _standing(
+        samples, jump_v > np.maximum(_ERRATIC_V, 8 * peers_v), jump_v, np.isfinite(peers_v[:, 0])
+    )
 
 
 def temperature_outliers(samples: Samples) -> Iterator[Sign]:

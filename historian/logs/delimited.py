@@ -32,13 +32,16 @@ _ALIGNED_FIELD = re.compile(
 
 def read_delimited(content: bytes, source: str, options: TableOptions) -> Grid:
     encoding = options.encoding or _find_encoding(content)
-    check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, source)
+    lines = content.count(b"\n") or content.count(b"\r") or 1
+    check_shape(lines, 1, source)
     head = list(islice(_lines(content, encoding, source), HEAD_LINES + (options.header_line or 0)))
     if not "".join(head).strip():
         raise InputError(f"{source}: is empty. Export the log again.")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", "".join(head)[:4096])) > 40:
         raise InputError(f"{source}: is not text, xlsx or Parquet. Export the log as one of those.")
     separator = _separator(options.separator) if options.separator else _find_separator(head)
+    if separator != " ":
+        check_shape(lines, content.count(separator.encode()) // lines, source)
     cut: list[int] = []
     rows = _split(_lines(content, encoding, source), separator, source)
     if not content.rstrip(b"\0\x1a").endswith((b"\n", b"\r")):

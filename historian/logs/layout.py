@@ -188,10 +188,10 @@ class _Sieve:
 
     def decisions(self) -> list[str]:
         notes = (
-            ("Skipped {} of remarks, repeated headers or totals", self._skipped),
-            ("Took fields missing at the end of {} as no reading", self._short),
+            ("Skipped {} of remarks, repeated headers or totals, first line {}.", self._skipped),
+            ("Took fields missing at the end of {} as no reading, first line {}.", self._short),
         )
-        return [f"{what.format(counted(len(at), 'line'))}, first line {min(at)}." for what, at in notes if at]
+        return [what.format(counted(len(at), "line"), min(at)) for what, at in notes if at]
 
 
 def _columns(rows: Iterator[Line], width: int, source: str) -> tuple[Rows, list[pa.Array]]:

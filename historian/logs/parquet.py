@@ -32,7 +32,9 @@ def read_parquet(content: bytes, source: str) -> Grid:
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{source}: the Parquet file is damaged ({quoted(error)}). Export it again.") from None
+        raise InputError(
+            f"{source}: the Parquet file is damaged ({quoted(error)}). Export it again."
+        ) from None
     headings = [
         parse_heading(field.name, "s" if pa.types.is_duration(field.type) else "") for field in table.schema
     ]

@@ -88,7 +88,7 @@ class Quantities:
         unit, why = self._temperature_unit(columns, raw)
         units = [c.unit if not why and c.unit in _TO_CELSIUS else unit for c in columns]
         factor, offset = np.array([_TO_CELSIUS[own or unit] for own in units]).T
-        celsius = np.round(raw * factor + offset, 3)
+        celsius: Floats = np.round(raw * factor + offset, 3)
         self.say.append(f"Temperatures: {len(columns)}, {roles.span(columns)}, in {unit}{why}.")
         low_c, high_c = TEMPERATURE_RANGE_C
         self._blank(celsius, (celsius <= low_c) | (celsius >= high_c), raw, "temperature")

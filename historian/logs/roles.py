@@ -150,7 +150,7 @@ def find_cells(table: Table) -> list[Column]:
 
 def _holds_cell_voltages(group: Sequence[Column]) -> bool:
     values = np.concatenate(
-        [c.numbers() for c in group[:: len(group) // 8 + 1] if c.kind == "number"] or [[]]
+        [c.numbers() for c in group[:: len(group) // 8 + 1] if c.kind == "number"] or [np.empty(0)]
     )
     values = values[(values > 0) & (values < 65_000)]
     if not len(values) or np.isin(values, (1, 255)).all():  # flags

@@ -92,7 +92,11 @@ def _number_form(column: Column) -> str | None:
     if unit in (None, "d") and 32_874 < usual < 73_051:
         steps = np.abs(np.diff(column.numbers()))
         steps = steps[steps > 0]
-        if unit or "date" in words or (len(steps) and np.median(steps) < 1 and _is_part_of_a_day(np.median(steps))):
+        if (
+            unit
+            or "date" in words
+            or (len(steps) and np.median(steps) < 1 and _is_part_of_a_day(np.median(steps)))
+        ):
             return "days"
     return None
 

@@ -39,7 +39,9 @@ def unpack(path: Path, member: str | None) -> bytes:
         except InputError:
             raise
         except DAMAGED as error:
-            raise InputError(f"{path}: cannot be unpacked ({quoted(error)}). Copy or export it again.") from None
+            raise InputError(
+                f"{path}: cannot be unpacked ({quoted(error)}). Copy or export it again."
+            ) from None
         if inner is None:
             return content
         content = inner

@@ -35,8 +35,13 @@ def statistics(events: Sequence[AlarmEvent], start_s: float, end_s: float, cut: 
     names = (priority.name.capitalize() for priority in reversed(Priority))
     alarms, active_s = {event.alarm.id: event.alarm for event in raised}, _active_s(events, end_s)
     frequent = (
-        (alarms[key].source, DIAGNOSES[alarms[key].kind].title, count, number(active_s[key] / 60, 1, "min"),
-         tag("div.prose", alarms[key].message))
+        (
+            alarms[key].source,
+            DIAGNOSES[alarms[key].kind].title,
+            count,
+            number(active_s[key] / 60, 1, "min"),
+            tag("div.prose", alarms[key].message),
+        )
         for key, count in Counter(event.alarm.id for event in raised).most_common(10)
     )
     unit, width_s = ("day", 86_400) if end_s - start_s > 3 * 86_400 else ("hour", 3600)
@@ -80,7 +85,9 @@ def trips(reader: Reader, events: Sequence[AlarmEvent]) -> Markup:
         (latched.add if alarm.latched else latched.discard)(alarm.id)
     if not firsts:
         return note("No string tripped.")
-    earlier = [(moment(event.time_s), event.alarm.source, event.alarm.message) for event in firsts[:-_MOST_TRIPS]]
+    earlier = [
+        (moment(event.time_s), event.alarm.source, event.alarm.message) for event in firsts[:-_MOST_TRIPS]
+    ]
     shown = [_trip(reader, event, events) for event in reversed(firsts[-_MOST_TRIPS:])]
     if earlier:
         shown += [tag("h3", "Earlier trips"), table(("Time", "Source", "Message"), reversed(earlier))]
@@ -105,11 +112,20 @@ def _trip(reader: Reader, trip: AlarmEvent, events: Sequence[AlarmEvent]) -> Mar
     around = [event for event in events if event.alarm.string == string and start_s <= event.time_s <= end_s]
     at = next(place for place, event in enumerate(around) if event is trip)
     sequence = (
-        (moment(event.time_s, "%H:%M:%S"), event.alarm.source, event.change.replace("_", " "), tag("div.prose", _words(event)))
+        (
+            moment(event.time_s, "%H:%M:%S"),
+            event.alarm.source,
+            event.change.replace("_", " "),
+            tag("div.prose", _words(event)),
+        )
         for event in around[max(at - 6, 0) : at + 7]
     )
-    heading = tag("h3", f"{moment(trip.time_s, '%Y-%m-%d %H:%M:%S')}, {trip.alarm.source}: {trip.alarm.message}")
-    return tag("section", heading, tag("div.charts", plot, table(("Time", "Source", "Change", "Message"), sequence)))
+    heading = tag(
+        "h3", f"{moment(trip.time_s, '%Y-%m-%d %H:%M:%S')}, {trip.alarm.source}: {trip.alarm.message}"
+    )
+    return tag(
+        "section", heading, tag("div.charts", plot, table(("Time", "Source", "Change", "Message"), sequence))
+    )
 
 
 def _words(event: AlarmEvent) -> str:

@@ -43,8 +43,12 @@ def read_balancing(history: HistoryReader, string: str, start_s: float, end_s: f
     if not all(map(history.is_stored, tags)):
         return None
     every_s = next((every_s for every_s in (3600, 60) if end_s - start_s > 30 * every_s), 1)
-    usable, recoverable, moved = (history.buckets(tag, start_s // every_s * every_s, end_s, every_s) for tag in tags)
+    usable, recoverable, moved = (
+        history.buckets(tag, start_s // every_s * every_s, end_s, every_s) for tag in tags
+    )
     known = np.isfinite(usable.mean) & np.isfinite(recoverable.mean)
     if not known.any():
         return None
-    return Balancing(string, usable.time_s[known], usable.mean[known], recoverable.mean[known], moved.maximum[known])
+    return Balancing(
+        string, usable.time_s[known], usable.mean[known], recoverable.mean[known], moved.maximum[known]
+    )

@@ -74,7 +74,11 @@ def state_charts(window: Window, findings: Sequence[Finding]) -> list[Markup]:
     by_cell = bars(cells, departure_mv, [ALERT if cell in faulty else GREY for cell in cells])
     return [
         chart("Voltage and temperature", panels),
-        chart(f"Each cell against the median, since {moment(time_s[recent][0])}", [Panel("mV", [by_cell])], x_label="Cell"),
+        chart(
+            f"Each cell against the median, since {moment(time_s[recent][0])}",
+            [Panel("mV", [by_cell])],
+            x_label="Cell",
+        ),
     ]
 
 
@@ -91,4 +95,6 @@ def evidence_chart(window: Window, finding: Finding) -> Markup:
         band("The others", samples.time_s, *_envelope(departure)),
         line(f"Cell {finding.cell}", samples.time_s, own, ALERT),
     ]
-    return chart(f"Cell {finding.cell}: {TITLES[finding.kind].lower()}", [Panel(label, traces)], finding.since_s)
+    return chart(
+        f"Cell {finding.cell}: {TITLES[finding.kind].lower()}", [Panel(label, traces)], finding.since_s
+    )

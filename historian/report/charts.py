@@ -69,10 +69,18 @@ def band(name: str, time_s: Floats, low: Floats, high: Floats) -> Trace:
 
 
 def bars(x: Sequence[float], values: Floats, colours: Sequence[str] | str = GREY) -> Trace:
-    return {"type": "bar", "x": list(x), "y": _listed(values), "marker": {"color": colours}, "showlegend": False}
+    return {
+        "type": "bar",
+        "x": list(x),
+        "y": _listed(values),
+        "marker": {"color": colours},
+        "showlegend": False,
+    }
 
 
-def chart(title: str, panels: Sequence[Panel], mark_s: float | None = None, x_label: str | None = None) -> Markup:
+def chart(
+    title: str, panels: Sequence[Panel], mark_s: float | None = None, x_label: str | None = None
+) -> Markup:
     """Panels one above the other, on one axis: time, unless it has a label. `mark_s` is a dotted line."""
     x_axis = {"title": {"text": x_label}} if x_label else {"type": "date"}
     layout: dict[str, Any] = {

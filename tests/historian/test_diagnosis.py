@@ -65,7 +65,9 @@ def test_a_loose_sense_wire_is_two_sensor_faults_and_no_cell_fault(chemistry):
     assert found(samples) == [(5, "sensor_fault"), (6, "sensor_fault")]
 
 
-@pytest.mark.parametrize("reading", [np.nan, 3.7, 3.7 + 0.1 * (-1) ** np.arange(10 * DAY)], ids=["silent", "stuck", "erratic"])
+@pytest.mark.parametrize(
+    "reading", [np.nan, 3.7, 3.7 + 0.1 * (-1) ** np.arange(10 * DAY)], ids=["silent", "stuck", "erratic"]
+)
 def test_a_sensor_that_stops_following_its_cell(reading):
     samples = healthy()
     samples.cell_voltages_v[20 * DAY :, 6] = reading
@@ -98,7 +100,9 @@ def test_a_low_cell_that_balancing_has_brought_level_is_no_finding():
 @pytest.mark.parametrize("current_a", [0.0, 10.0, np.nan])
 def test_a_string_that_shows_nothing_gets_no_verdict(rows, cells, current_a):
     column = np.full(rows, current_a)
-    samples = Samples(np.arange(rows) * 60.0, column, column, column, np.full((rows, cells), 3.3), np.empty((rows, 0)))
+    samples = Samples(
+        np.arange(rows) * 60.0, column, column, column, np.full((rows, cells), 3.3), np.empty((rows, 0))
+    )
     assert found(samples) == []
 
 

@@ -55,7 +55,11 @@ def test_look_alikes_are_passed_over(tmp_path):
 
 
 def test_units_come_from_headings_or_from_size(tmp_path):
-    body = rows(volts=lambda v: f"{v * 1000:.0f}", current=lambda a: f"{a * 1000:.0f}", celsius=lambda c: f"{c * 1.8 + 32:.1f}")
+    body = rows(
+        volts=lambda v: f"{v * 1000:.0f}",
+        current=lambda a: f"{a * 1000:.0f}",
+        celsius=lambda c: f"{c * 1.8 + 32:.1f}",
+    )
     assert_clean(read(tmp_path, text(named("Current (mA)", "Cell {}", "Temp {} (°F)"), body)))
 
 
@@ -73,7 +77,9 @@ def test_cells_keep_the_logs_numbers(tmp_path):
     assert "`cell0` is cell 1" in said(read(tmp_path, text().replace("cell4", "cell0")))
 
 
-@pytest.mark.parametrize("code", ["", "NaN", "#N/A", "#DIV/0!", "---", "0", "-1", "65.535", "9.9e37", "4.444"])
+@pytest.mark.parametrize(
+    "code", ["", "NaN", "#N/A", "#DIV/0!", "---", "0", "-1", "65.535", "9.9e37", "4.444"]
+)
 def test_codes_for_no_reading_become_gaps(tmp_path, code):
     log = read(tmp_path, text().replace("3.314", code, 1), no_reading=(4.444,))
     assert np.argwhere(np.isnan(log.samples.cell_voltages_v)).tolist() == [[1, 1]]
@@ -110,7 +116,9 @@ def test_what_is_ambiguous_is_asked_for_by_name(tmp_path, content, answer):
 
 def test_a_current_that_lifts_the_voltage_is_not_taken_for_discharge(tmp_path):
     amperes = [0] * 15 + [50] * 15
-    content = "time,current,v1,v2\n" + "".join(f"{n},{a},{3.3 + a / 1000},3.3\n" for n, a in enumerate(amperes))
+    content = "time,current,v1,v2\n" + "".join(
+        f"{n},{a},{3.3 + a / 1000},3.3\n" for n, a in enumerate(amperes)
+    )
     with pytest.raises(InputError, match="--current-positive charge"):
         read(tmp_path, content)
     assert read(tmp_path, content, current_positive="charge").samples.current_a[-1] == -50

@@ -66,7 +66,8 @@ SAVED = {
     "utf-16 without a mark": DEGREES.encode("utf-16-be"),
     "chinese": text(["时间", "总电流(A)", *(f"单体电压{n}" for n in "1234"), "温度1", "温度2"]).encode("gbk"),
     "german": text(
-        ["Zeit", "Strom", *(f"Zellspannung {n}" for n in "1234"), "Temperatur 1", "Temperatur 2"], separator=";"
+        ["Zeit", "Strom", *(f"Zellspannung {n}" for n in "1234"), "Temperatur 1", "Temperatur 2"],
+        separator=";",
     ).replace(".", ","),
     "quoted decimal commas": text(body=[[f'"{v.replace(".", ",")}"' for v in row] for row in rows()]),
     "bars": text(separator=" | "),
@@ -76,7 +77,12 @@ SAVED = {
     "units row": LINES[0] + ",[A],[V],[V],[V],[V],[C],[C]\n" + "".join(LINES[1:]),
     "ruled header": LINES[0] + "----,-,-,-,-,-,-,-\n" + "".join(LINES[1:]),
     "full-width digits": CLEAN.replace("12.5", "\uff11\uff12\uff0e\uff15"),
-    "two decimal marks": text(separator=";").replace(".", ",").replace(";4,5;", ";4.5;").replace("12,5", "12.5").replace("-30,", "-30.").replace(";0,0;", ";0;"),
+    "two decimal marks": text(separator=";")
+    .replace(".", ",")
+    .replace(";4,5;", ";4.5;")
+    .replace("12,5", "12.5")
+    .replace("-30,", "-30.")
+    .replace(";0,0;", ";0;"),
     "footer": CLEAN + "\nAverage,1.2,3.3,3.3,3.3,3.3,22,23\n8 rows,,,,,,,\nEnd of log\n",
     "joined files": "".join([*LINES[:4], "# logger restarted\n", LINES[0], *LINES[4:]]),
     "trailing separators": CLEAN.replace("\n", ",,\n"),

@@ -10,7 +10,25 @@ from tests.historian.logs.test_files import SAVED
 from tests.historian.logs.test_times import WRITTEN
 
 TRIES = int(os.environ.get("CELLWARD_FUZZ_TRIES", "400"))
-SPLINTERS = ['"', ",", ";", "\n", "\0", "-", ":", " ", "1e999", "9" * 25, "NaN", "٣", "²", "%", "cell", "0", "/"]
+SPLINTERS = [
+    '"',
+    ",",
+    ";",
+    "\n",
+    "\0",
+    "-",
+    ":",
+    " ",
+    "1e999",
+    "9" * 25,
+    "NaN",
+    "٣",
+    "²",
+    "%",
+    "cell",
+    "0",
+    "/",
+]
 SEEDS = [
     *SAVED.values(),
     *(text(body=rows(time=write)) for write in WRITTEN.values()),
