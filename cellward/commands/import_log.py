@@ -35,5 +35,9 @@ def import_log(
     if dry_run:
         return
     from historian import add_samples
+    from historian.diagnosis import save_origins
 
-    add_samples(data, string, pack.samples)
+    new, rows = add_samples(data, string, pack.samples), len(pack.samples.time_s)
+    if new:
+        save_origins(data, string, log, pack.cell_columns)
+    print(f"Imported {new:,} of {rows:,} rows as {string}{'; the others were there already' if new < rows else ''}.")

@@ -5,7 +5,7 @@
 
 from historian.diagnosis.findings import TITLES, FindingKind, diagnose, has_enough, rank
 from historian.diagnosis.origins import save_origins
-from historian.diagnosis.stored import read_window
+from historian.diagnosis.stored import period, read_window
 from historian.diagnosis.window import Window
 
-__all__ = ["TITLES", "FindingKind", "Window", "diagnose", "has_enough", "rank", "read_window", "save_origins"]
+__all__ = ["TITLES", "FindingKind", "Window", "diagnose", "has_enough", "period", "rank", "read_window", "save_origins"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from enum import StrEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def diagnose(window: Window) -> list[Finding]:
             findings += _electrical(window, usual, cell, explanation) or _imbalance(
                 window, usual, cell, explanation, least
             )
-    findings += _thermal(window, findings)
+    findings += list(_thermal(window, findings))
     return [_traced(window, finding) for finding in rank(findings)]
 
 
@@ -146,7 +147,7 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
                 days, lost = (window.samples.time_s[-1] - since_s) / DAY_S, explanation.lost
                 # Without the balancer's account, a high cell that is being bled looks the same.
                 is_low = window.moved is not None or explanation.now[Cause.CHARGE] < -LEAKED
-                if days < _LEAK_DAYS or lost < LEAKED or not is_low:
+                if days < _LEAK_DAYS or lost < max(LEAKED, abs(explanation.balanced) / 3) or not is_low:
                     continue
                 kind, score = FindingKind.SELF_DISCHARGE, lost / days / LEAK_PER_DAY
                 evidence = (
@@ -198,30 +199,31 @@ def _imbalance(
     return [_finding(window, cell, FindingKind.IMBALANCE, abs(charge) / IMBALANCE, since_s, evidence)]
 
 
-def _thermal(window: Window, others: list[Finding]) -> list[Finding]:
-    """A sensor's finding goes to the cell beside it that already has a fault, or else to the first."""
+def _thermal(window: Window, others: list[Finding]) -> Iterator[Finding]:
+    """A shared sensor's finding goes to the cell beside it that already has a fault, or else to the first."""
     samples = window.samples
     cells, sensors = samples.cell_voltages_v.shape[1], samples.temperatures_c.shape[1]
     if not sensors:
-        return []
+        return
+    # The history gives each cell its nearest sensor's readings, so equal neighbours are one sensor.
+    nearest = nearest_sensor(cells, sensors)
+    columns = samples.temperatures_c.T
+    differs = [not np.array_equal(columns[a], columns[b], equal_nan=True) for a, b in pairwise(nearest)]
+    groups = np.split(np.arange(1, cells + 1), np.flatnonzero(differs) + 1)
     faulty = {finding.cell for finding in others if finding.is_fault}
 
-    def finding(sign: watches.Sign, kind: FindingKind, score: float, what: str) -> Finding:
-        beside = (np.flatnonzero(nearest_sensor(cells, sensors) == sign.index) + 1).tolist()
-        beside = beside or [sign.index * cells // sensors + 1]
-        where = f", at cells {beside[0]} to {beside[-1]}," if len(beside) > 1 else ""
-        cell = next((cell for cell in beside if cell in faulty), beside[0])
-        return _finding(
-            window, cell, kind, score, sign.since_s, f"Temperature sensor {sign.index + 1}{where} {what}."
-        )
-
-    found = [
-        finding(sign, FindingKind.HEAT, sign.size / watches.HOT_K, f"is {sign.size:.1f} K above the others")
+    signs = [
+        (sign, FindingKind.HEAT, sign.size / watches.HOT_K, f"is {sign.size:.1f} K above the others")
         if sign.size > 0
-        else finding(sign, FindingKind.SENSOR_FAULT, 1, f"reads {-sign.size:.0f} K below the others")
+        else (sign, FindingKind.SENSOR_FAULT, 1, f"reads {-sign.size:.0f} K below the others")
         for sign in watches.temperature_outliers(samples)
-    ]
-    return found + [
-        finding(sign, FindingKind.SENSOR_FAULT, 1, f"has no reading in {sign.size:.0%} of the samples")
+    ] + [
+        (sign, FindingKind.SENSOR_FAULT, 1, f"has no reading {sign.size:.0%} of the time")
         for sign in watches.silent(samples, samples.temperatures_c)
     ]
+    beside = {int(nearest[group[0] - 1]): group.tolist() for group in groups}
+    for sign, kind, score, what in signs:
+        if group := beside.get(sign.index):
+            whose = f"The temperature at cells {group[0]} to {group[-1]}" if group[1:] else "Its temperature"
+            cell = next((cell for cell in group if cell in faulty), group[0])
+            yield _finding(window, cell, kind, score, sign.since_s, f"{whose} {what}.")

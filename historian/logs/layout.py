@@ -181,15 +181,15 @@ class _Sieve:
             return number, row + [""] * (self._width - len(row))
         if len(row) > self._width and any(is_value(text.strip(_BLANKS)) for text in row[self._width :]):
             raise InputError(
-                f"{self._source}: line {number} has {_width(row)} fields, but the header names {self._width}. "
-                "Mend the line or the header, or check --separator."
+                f"{self._source}: line {number} has {_width(row)} fields, "
+                f"but the header names {self._width}. Mend the line or the header, or check --separator."
             )
         return number, row[: self._width]
 
     def decisions(self) -> list[str]:
         notes = (
             ("Skipped {} of remarks, repeated headers or totals, first line {}.", self._skipped),
-            ("Took fields missing at the end of {} as no reading, first line {}.", self._short),
+            ("Took the missing end of {} as no reading, first line {}.", self._short),
         )
         return [what.format(counted(len(at), "line"), min(at)) for what, at in notes if at]
 
