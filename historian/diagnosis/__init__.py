@@ -3,9 +3,20 @@
 `read_window` takes a bounded `Window` of one string out of the history, and `diagnose` judges it.
 """
 
-from historian.diagnosis.findings import TITLES, FindingKind, diagnose, has_enough, rank
+from historian.diagnosis.findings import MIN_ROWS, TITLES, FindingKind, diagnose, has_enough, rank
 from historian.diagnosis.origins import save_origins
-from historian.diagnosis.stored import period, read_window
-from historian.diagnosis.window import Window
+from historian.diagnosis.stored import read_window
+from historian.diagnosis.window import MIN_CELLS, Window
 
-__all__ = ["TITLES", "FindingKind", "Window", "diagnose", "has_enough", "period", "rank", "read_window", "save_origins"]
+__all__ = [
+    "MIN_CELLS",
+    "MIN_ROWS",
+    "TITLES",
+    "FindingKind",
+    "Window",
+    "diagnose",
+    "has_enough",
+    "rank",
+    "read_window",
+    "save_origins",
+]

@@ -17,7 +17,9 @@ def save_origins(data: Path, string: str, log: Path, cell_columns: tuple[str, ..
     path = _path(data, string)
     with suppress(OSError):  # the samples are stored, and diagnosis does without this
         path.parent.mkdir(exist_ok=True)
-        write_atomically(path, json.dumps({"format": _FORMAT, "log": log.name, "cells": cell_columns}).encode())
+        write_atomically(
+            path, json.dumps({"format": _FORMAT, "log": log.name, "cells": cell_columns}).encode()
+        )
 
 
 def load_origins(data: Path, string: str) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """Reads a window out of the history, in pieces and at a resolution that bound its size."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -20,18 +19,14 @@ _ENOUGH_ROWS = 500
 _PIECE_S = 10 * DAY_S
 
 
-def period(reader: Reader, strings: Sequence[str], start_s: float | None, end_s: float | None) -> tuple[float, float]:
-    """Unless told otherwise, it ends with the last sample and starts `USUAL_DAYS` before its end."""
-    if end_s is None:
-        end_s = max((span[1] for span in map(reader.span, strings) if span), default=start_s or 0.0) + 1
-    return end_s - USUAL_DAYS * DAY_S if start_s is None else start_s, end_s
-
-
-def read_window(reader: Reader, string: str, start_s: float, end_s: float) -> Window | None:
-    """None if no cell has a reading in that time."""
+def read_window(
+    reader: Reader, string: str, start_s: float | None = None, end_s: float | None = None
+) -> Window | None:
+    """By default the last `USUAL_DAYS` that are stored. None if no cell has a reading in the range."""
     if (span := reader.span(string)) is None:
         return None
-    start_s, end_s = max(start_s, span[0]), min(end_s, span[1] + 1)
+    end_s = span[1] + 1 if end_s is None else min(end_s, span[1] + 1)
+    start_s = max(end_s - USUAL_DAYS * DAY_S if start_s is None else start_s, span[0])
     stride = math.ceil((end_s - start_s) / _HOUR_S * reader.cell_count(string) / MOST_VALUES)
     while math.gcd(stride := max(stride, 1), 24) > 1:  # so that every hour of the day has its turn
         stride += 1
@@ -41,7 +36,9 @@ def read_window(reader: Reader, string: str, start_s: float, end_s: float) -> Wi
         if found is None or len(found[0].time_s) >= _ENOUGH_ROWS:
             break
         first_s, last_s = found[0].time_s[[0, -1]]
-        finer = _read(reader, string, max(start_s, first_s - every_s), min(end_s, last_s + every_s), finer_s, 1)
+        finer = _read(
+            reader, string, max(start_s, first_s - every_s), min(end_s, last_s + every_s), finer_s, 1
+        )
         if finer is None or len(finer[0].time_s) < len(found[0].time_s):  # the finer tier has expired
             break
         found, every_s = finer, finer_s
@@ -64,7 +61,9 @@ def _read(
         if kept.any():
             counted_s, moved_ah = reader.cell_signal(string, "moved_ah", *times, every_s)
             rows = np.searchsorted(counted_s[:-1], samples.time_s[kept])  # the service may have added some
-            pieces.append([*(getattr(samples, field.name)[kept] for field in fields(Samples)), moved_ah[rows]])
+            pieces.append(
+                [*(getattr(samples, field.name)[kept] for field in fields(Samples)), moved_ah[rows]]
+            )
     if not pieces:
         return None
     *columns, moved_ah = (np.concatenate(parts) for parts in zip(*pieces, strict=True))

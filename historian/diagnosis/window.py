@@ -24,6 +24,12 @@ class Window:
     origins: tuple[str, ...] = ()
     """For an imported string, where in the log each cell's voltage stood."""
 
+    @property
+    def end_s(self) -> float:
+        """Of the last row, which is a mean that starts at its time."""
+        time_s = self.samples.time_s
+        return float(time_s[-1] + (np.diff(time_s).min() if len(time_s) > 1 else 1.0))
+
 
 def row_medians(values: Floats) -> Floats:
     """NaN for a row without readings. Unlike `nanmedian`, it is quick and does not warn."""

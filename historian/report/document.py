@@ -31,12 +31,13 @@ def write_report(
     reader: Reader,
     title: str,
     strings: Sequence[str],
-    start_s: float,
-    end_s: float,
+    start_s: float | None = None,
+    end_s: float | None = None,
     findings: Sequence[Finding] | None = None,
 ) -> str:
-    """The page. Without `findings`, it diagnoses the strings itself."""
+    """The page. The range is as for `read_window`. Without `findings`, it diagnoses the strings itself."""
     found: list[Finding] = []
+    until_s = end_s or max((span[1] + 1 for span in map(reader.span, strings) if span), default=0.0)
     states, balanced, sections, firsts_s = [], [], [], []
     for string in strings:
         if (window := read_window(reader, string, start_s, end_s)) is None:
@@ -46,13 +47,13 @@ def write_report(
         found += own
         firsts_s.append(float(window.samples.time_s[0]))
         states.append(cells.state_row(window, own, judged=has_enough(window)))
-        if capacity := balancing.read_balancing(reader, string, firsts_s[-1], end_s):
+        if capacity := balancing.read_balancing(reader, string, firsts_s[-1], window.end_s):
             balanced.append(capacity.row())
         if len(strings) <= _CHARTED_STRINGS or any(finding.is_fault for finding in own):
             charts = cells.state_charts(window, own) + ([capacity.chart()] if capacity else [])
             charts += [cells.evidence_chart(window, finding) for finding in own[:_CHARTED_FINDINGS]]
             sections.append(tag("section", tag("h3", string), tag("div.charts", *charts)))
-    start_s = max(start_s, min(firsts_s, default=start_s))
+    start_s, end_s = min(firsts_s, default=start_s or until_s), until_s
     latest = reader.alarm_events(start_s, end_s, alarms.MOST_EVENTS, newest_first=True)
     events = [event for event in reversed(latest) if event.alarm.string in (None, *strings)]
     return _page(
