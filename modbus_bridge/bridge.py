@@ -42,7 +42,7 @@ class _String:
 
     @property
     def is_slow(self) -> bool:
-        return self._failures > 0 or self._reader.round_polls > 1
+        return self._failures > 0 or self._reader.is_slow
 
     async def poll(self, port: FieldPort, by_s: float) -> None:
         if monotonic() < self._rest_until_s:

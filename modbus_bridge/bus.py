@@ -108,6 +108,8 @@ class Unit:
         self._pause_s = max(profile.pause_s, bus.gap_s)
         self.counts = Counts()
         self.latency_s = math.nan
+        self._took_s: dict[int, float] = {}
+        """By the length of the reply, how long the last such request took."""
         self.unanswered: set[int] = set()
         """On RTU, the lengths of replies that may still come, and would pass for those of later requests."""
 
@@ -118,7 +120,7 @@ class Unit:
             await bus.wait_turn(priority)
         try:
             now_s = monotonic()
-            if max(now_s, bus.quiet_until_s) + self.latency_s > by_s:
+            if max(now_s, bus.quiet_until_s) + self._took_s.get(request.reply_length, 0.0) > by_s:
                 raise OutOfTimeError
             wire = bus.wire
             if wire is None or not wire.is_open:
@@ -155,6 +157,6 @@ class Unit:
         finally:
             if quiet_s:
                 bus.quiet_until_s = monotonic() + quiet_s
-        taken_s = monotonic() - sent_s + self._pause_s
+        taken_s = self._took_s[request.reply_length] = monotonic() - sent_s
         self.latency_s = taken_s if math.isnan(self.latency_s) else 0.75 * self.latency_s + 0.25 * taken_s
         return data

@@ -61,7 +61,9 @@ def _check(profile: Profile) -> None:
     # The largest string, with each SunSpec model far from the others.
     ids = sorted({spec.model for spec in specs.values() if spec.model is not None})
     models = tuple(Model(model, TABLE_SIZE // len(ids) * n, profile.max_cells) for n, model in enumerate(ids))
-    for rack in (None, profile.racks.count):
+    for rack in (
+        (None, profile.racks.count) if profile.racks.stride or profile.racks.summary_shift else (None,)
+    ):
         shape = Shape(profile.max_cells, profile.most_sensors(profile.max_cells), rack, models)
         _check_overlap(Layout(profile, shape))
 
@@ -75,8 +77,8 @@ def _fault_of(profile: Profile, name: str, spec: Register) -> str | None:
     if in_bits and (spec.bit or spec.type == "f32" or (isinstance(spec, Array) and spec.packed)):
         return f"{table} are single bits. Use `address` and `width` alone."
     if part_of(name) in (Part.COMMANDS, Part.SETTINGS):
-        if table not in ("holding", "coils"):
-            return f'the {table} table cannot be written. Set `table` to "holding" or "coils".'
+        if table == "discrete":
+            return 'discrete inputs cannot be written. Set `table` to "coils".'
         if width != (1 if in_bits else 16 * spec.words):
             return "only whole registers and single coils can be written. Remove `bit` and `width`."
         if isinstance(spec, Number) and spec.scale_factor is not None:
@@ -97,15 +99,16 @@ def _check_overlap(layout: Layout) -> None:
     written: dict[int, list[tuple[int, str]]] = {}
 
     def claim(owners: dict[int, list[tuple[int, str]]], name: str, slot: int, bits: int) -> None:
-        _, address = layout.locate(slot)
-        if in_hole(layout, slot, slot):
-            raise ValueError(f"{name}: address {address:#06x} is in a hole. Check `address` and `holes`.")
+        if layout.profile.holes and in_hole(layout, slot, slot):
+            raise ValueError(
+                f"{name}: address {layout.locate(slot)[1]:#06x} is in a hole. Check `address` and `holes`."
+            )
         for taken, owner in owners.setdefault(slot, []):
             if taken & bits:
                 other = (
                     "itself. Check `stride` and `packed`" if owner == name else f"{owner}. Check `address`"
                 )
-                raise ValueError(f"{name}: at {address:#06x} it overlaps {other}.")
+                raise ValueError(f"{name}: at {layout.locate(slot)[1]:#06x} it overlaps {other}.")
         owners[slot].append((bits, name))
 
     if (start := layout.balance_slot) is not None:

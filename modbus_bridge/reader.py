@@ -55,19 +55,24 @@ class Reader:
         self.image = Image()
         cells = cells or profile.max_cells
         self.layout = layout_of(profile, Shape(cells, self._sensors(cells, None), link.rack))
+        self.wanted_seldom = {Part.COUNTERS}
         self.wanted_once: set[Part] = set()
         """Parts to add to the next round."""
         self.fresh: frozenset[Part] = frozenset()
         """The parts that the last poll completed."""
         self.refused: dict[Block, RefusedError] = {}
         self.device_cells: int | None = None
-        self.round_polls = 1.0
-        """How many polls a round takes."""
+        self.round_polls = 1
+        """How many polls the last round took, or this one is likely to."""
         self._offered = frozenset({Part.BALANCER, Part.COUNTERS})
         self._round: _Round | None = None
         self._rounds, self._phase = 0, phase
         self._discovered_on = -1
         self._failed = False
+
+    @property
+    def is_slow(self) -> bool:
+        return self.round_polls > 1
 
     @property
     def decoder(self) -> Decoder:
@@ -85,7 +90,7 @@ class Reader:
             reading = await self._read(by_s)
         except LinkError:
             # A long round survives one bad frame, or on a noisy line it would never end.
-            if self._failed or self.round_polls == 1:
+            if self._failed or not self.is_slow:
                 self._round = None
             if self._failed:
                 self._discovered_on = -1
@@ -93,6 +98,11 @@ class Reader:
             raise
         self._failed = False
         return reading
+
+    async def read_apart(self, parts: frozenset[Part]) -> None:
+        """Into the image, outside any round."""
+        for block in self._plan(parts).rest:
+            await self._fetch(block, Priority.CELLS)
 
     async def _read(self, by_s: float) -> Reading:
         if self.unit.unanswered:
@@ -115,7 +125,9 @@ class Reader:
             self._rounds += 1
         else:
             self.fresh = frozenset({Part.SUMMARY})
-            self.round_polls = max(self.round_polls, this.polls * len(this.plan.rest) / max(this.done, 1))
+            if not self.is_slow:
+                self._round = None  # to plan it again, with the summary in blocks of its own
+            self.round_polls = max(self.round_polls, this.polls + len(this.plan.rest) - this.done)
         return self.decoder.reading(self.fresh)
 
     async def _read_summary(self) -> _Round:
@@ -131,14 +143,15 @@ class Reader:
 
     def _new_round(self) -> _Round:
         parts = _ALWAYS | {Part.BALANCER} | self.wanted_once
-        if self._rounds == 0 or (self._rounds + self._phase) % SELDOM_ROUNDS == 0:
-            parts |= {Part.COUNTERS, Part.SETTINGS}
+        is_turn = self._rounds > 0 and (self._rounds + self._phase) % SELDOM_ROUNDS == 0
+        if is_turn or (self._rounds == 0 and not self.is_slow):
+            parts |= self.wanted_seldom
         parts -= {Part.BALANCER, Part.COUNTERS} - self._offered
         self.refused.clear()
         return _Round(parts, self._plan(parts))
 
     def _plan(self, parts: frozenset[Part]) -> Plan:
-        return plan(self.layout, parts, self.max_block, self._link.is_rtu, self.round_polls > 1)
+        return plan(self.layout, parts, self.max_block, self._link.is_rtu, self.is_slow)
 
     async def _fetch(self, block: Block, priority: float, by_s: float = math.inf) -> None:
         try:

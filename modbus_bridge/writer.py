@@ -59,7 +59,7 @@ class Writer:
         self._commands = reader.layout.profile.commands
         self._contactors = Latch(MAX_CONTACTOR_WAIT)
         self._latches: dict[str, Latch] = {}
-        self._enabled: bool | None = None
+        self._wanted: dict[str, int] = {}
         self._staged = b""
         self._beats = 0
         self._connection = 0
@@ -68,8 +68,8 @@ class Writer:
         """A refused write does not hold back the others. The first refusal is raised at the end."""
         if self._connection != self._unit.bus.connections:
             self._connection, self._staged = self._unit.bus.connections, b""
-            self._reader.wanted_once.add(Part.SETTINGS)
-            if reading.contactors is None or self._contactors.confirmed:
+            self._wanted = {}
+            if self._contactors.confirmed:  # otherwise the write itself may be what drops the connection
                 self._contactors.reset()
         refusals = []
         for step in (self._switch, self._balance, self._beat, self._adjust):
@@ -133,21 +133,21 @@ class Writer:
     async def _adjust(self, outputs: Outputs, _: Reading) -> None:
         """Settings may live in flash, so one is written only just after it was read and found different."""
         reader, switch = self._reader, self._commands.balancing_switch
-        if outputs.balancing_enabled != self._enabled:
-            self._enabled = outputs.balancing_enabled
-            reader.wanted_once.add(Part.SETTINGS)
-        if Part.SETTINGS not in reader.fresh:
-            return
         wanted = {
             f"settings.{name}": int(field.encode(reader.image, np.array([value]))[0])
             for name, value in self._settings.items()
             if (field := reader.layout.fields.get(f"settings.{name}"))
         }
-        if switch and self._enabled is not None:
-            wanted["commands.balancing_switch"] = switch.on if self._enabled else switch.off
-        decoder = reader.decoder
-        for name, code in wanted.items():
-            latch = self._latches.setdefault(name, Latch())
-            if latch.is_due(code, decoder.code(name)):
-                await self._send(name, code)
-                latch.confirmed = True
+        if switch and outputs.balancing_enabled is not None:
+            wanted["commands.balancing_switch"] = switch.on if outputs.balancing_enabled else switch.off
+        is_news, self._wanted = wanted != self._wanted, wanted
+        if Part.SETTINGS in reader.fresh:
+            decoder = reader.decoder
+            for name, code in wanted.items():
+                latch = self._latches.setdefault(name, Latch())
+                if latch.is_due(code, decoder.code(name)):
+                    await self._send(name, code)
+                    latch.confirmed = True
+        elif is_news:
+            reader.wanted_once.add(Part.SETTINGS)
+            reader.wanted_seldom.add(Part.SETTINGS)

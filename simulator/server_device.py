@@ -125,6 +125,14 @@ class Device:
         data = self._image.fetch(slots.start, len(slots))
         return bytes((function, len(data))) + data
 
+    def _owner(self, slots: range) -> tuple[_Rack, range]:
+        """Some devices take a write at the address of an input register."""
+        for place in (slots, range(slots.start + TABLE_SIZE, slots.stop + TABLE_SIZE)):
+            for rack in self._racks:
+                if rack.writable.issuperset(place):
+                    return rack, place
+        raise _IllegalError(pdu.ILLEGAL_ADDRESS)
+
     def _write(self, request: bytes) -> bytes | None:
         function, address, count = pdu.HEAD.unpack_from(request)
         if function == pdu.WRITE_COIL:
@@ -139,9 +147,7 @@ class Device:
             raise _IllegalError(pdu.ILLEGAL_FUNCTION)
         if not self._is_alive(range(0)):
             return None
-        rack = next((rack for rack in self._racks if rack.writable.issuperset(slots)), None)
-        if rack is None:
-            raise _IllegalError(pdu.ILLEGAL_ADDRESS)
+        rack, slots = self._owner(slots)
         self._written.store(slots.start, len(slots), data)
         rack.obey(slots, self._written)
         state = rack.layout.fields.get("points.contactors")

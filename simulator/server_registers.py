@@ -125,7 +125,8 @@ class Registers:
             return
         actions = self.layout.fields.get("points.balancer_actions")
         if actions and self._is_news("actions", feedback.actions.tobytes()):
-            actions.put_codes(self.image, np.minimum(feedback.actions.astype(np.int64), actions.mask))
+            most = actions.mask if self._profile.commands.balance else 1  # the others only say whether
+            actions.put_codes(self.image, np.minimum(feedback.actions.astype(np.int64), most))
         if self._is_news("report", feedback.report):
             self._number("report_count", len(feedback.report))
             padding = (0,) * (MAX_REPORT - len(feedback.report))

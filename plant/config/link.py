@@ -1,5 +1,6 @@
 """The keys of a `[[strings]]` table that say how its controller is reached."""
 
+import re
 from pathlib import Path
 from typing import Literal, Self
 
@@ -20,7 +21,7 @@ class LinkConfig(Table):
     """A built-in device profile, or the path of a profile file."""
     transport: Transport = "tcp"
     """`tcp`, `rtu-over-tcp` (through a transparent gateway), `serial` (RTU) or `tls`."""
-    host: str = Field(default="127.0.0.1", pattern=r"^[\w.:%-]+$", max_length=253)
+    host: str = "127.0.0.1"
     """The controller's or gateway's address. Strings with the same host and port share one connection."""
     port: int = Field(default=502, ge=0, le=65535)
     """Its TCP port."""
@@ -56,6 +57,13 @@ class LinkConfig(Table):
     def _beside_the_site_file(cls, profile: str, info: ValidationInfo) -> str:
         is_path = any(mark in profile for mark in "./\\")
         return str(beside_file(Path(profile), info).absolute()) if is_path else profile
+
+    @field_validator("host")
+    @classmethod
+    def _only_a_host(cls, host: str) -> str:
+        if not re.fullmatch(r"[\w.:%-]{1,253}", host) or host.count(":") == 1:
+            raise ValueError(f"{host!r} is not a host name or IP address alone. Put the port in `port`.")
+        return host
 
     @model_validator(mode="after")
     def _keys_fit_the_transport(self) -> Self:
