@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import socket
 import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -67,12 +68,13 @@ async def serve(
             log_level="warning",
         )
     )
-    with listen(
-        config.host, config.port, "The HMI", "Choose another `port` in [hmi], or --http-port."
-    ) as socket:
-        port = socket.getsockname()[1]
+    mend = "Choose another `port` in [hmi], or --http-port."
+    with listen(config.host, config.port, "The HMI", mend) as listener:
+        # Connections inherit this. Without it a body waits 40 ms for the headers to be acknowledged.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        port = listener.getsockname()[1]
         plant.subscribe(pulse)
-        running = asyncio.create_task(server.serve([socket]))
+        running = asyncio.create_task(server.serve([listener]))
         try:
             while not (server.started or running.done()):  # noqa: ASYNC110  (uvicorn offers no event)
                 await asyncio.sleep(0.01)

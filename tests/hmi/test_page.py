@@ -16,6 +16,10 @@ VIEWS = {
     "banks/B1": "Bank B1",
     "strings/S01?show=deviation": "String S01",
     "strings/S01/cells/17": "Cell 17",
+    **{
+        f"strings/S01/cells/{n}?show={show}": f"Cell {n}"
+        for n, show in enumerate(["temperature", "soc", "moved"], 1)
+    },
     "strings/S01/balancing": "String S01",
     "strings/S01/limits": "String S01",
     "balancing": "Balancing",
@@ -45,6 +49,7 @@ def test_every_view_has_a_url_and_the_banner_and_fits_a_tablet(page, rig):
         page.goto(f"{rig.url}/#/{path}")
         expect(page.locator("h1")).to_have_text(title)
         expect(page.get_by_label("Alarm banner")).to_contain_text("S01.Cell017")
+        expect(page.locator("trend-chart > div:empty")).to_have_count(0)
         assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth"), path
 
 

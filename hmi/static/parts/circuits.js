@@ -12,8 +12,8 @@ const LEAST_PLACES = 12;
 const centre = (at) => MARGIN + (at + 0.5) * PITCH;
 const wire = (d, isLive) => h("path.wire", { d, class: isLive && "live" });
 const label = (x, y, text, isLive) => h("text", { x, y, class: isLive && "live" }, text);
-const current = (cell) => amount(Math.abs(cell.balance_current_a) * 1000, 0, "mA");
-const takes = (cell) => cell.balance_current_a < 0;
+const current = (cell) => amount(Math.abs(cell.balance_current_a), 2, "A");
+const takes = (cell) => cell.balance_current_a < 0 || /^(charge|take)/.test(cell.action);
 
 function arrow(x, y, direction) {
   const turn = { right: 0, down: 90, left: 180, up: 270 }[direction];
@@ -41,7 +41,7 @@ function passive(cells) {
 function inductive(cells) {
   return cells.map((cell, at) => {
     const [x, next] = [centre(at), cells[at + 1]];
-    const [rightwards, leftwards] = [/up|both/.test(cell.action), /down|both/.test(next?.action)];
+    const [rightwards, leftwards] = [/to_next|to_both/.test(cell.action), /to_previous|to_both/.test(next?.action)];
     const coil = `M${x + 12} ${BOTTOM}V${RAIL - 36}h6${"a6 9 0 0 1 12 0".repeat(3)}h6V${BOTTOM}`;
     return [
       next && wire(coil, rightwards || leftwards),
@@ -93,7 +93,7 @@ function flyingCapacitor(cells) {
 function modular(modules) {
   return modules.map(({ action }, at) => {
     const [x, y] = [centre(at), RAIL - 40];
-    const isIn = action !== undefined && !/bypass/.test(action);
+    const isIn = action !== undefined && action !== "bypass";
     const ends = `M${x - PITCH / 2} ${y}H${x - 14}M${x + 14} ${y}H${x + PITCH / 2}`;
     return [
       wire(`M${x - 14} ${y}V${BOTTOM}M${x + 14} ${y}V${BOTTOM}`, isIn),
@@ -101,7 +101,7 @@ function modular(modules) {
       label(
         x,
         y + 26,
-        action === undefined ? phrase(null) : !isIn ? "0" : /revers|negat/.test(action) ? "−U" : "+U",
+        action === undefined ? phrase(null) : !isIn ? "0" : action === "reverse" ? "−U" : "+U",
         isIn,
       ),
     ];

@@ -26,8 +26,7 @@ const CHARTS = {
     limit: (level) => `temperature_${level}_c`,
   },
   soc: { label: "SoC", node: "Soc" },
-  soh: { label: "SoH", node: "Soh" },
-  resistance: { label: "Resistance", node: "Resistance" },
+  moved: { label: "Charge moved", node: "Moved" },
 };
 
 export default function cellView({ string: name, cell: digits, query }) {
