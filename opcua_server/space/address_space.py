@@ -4,7 +4,7 @@ from asyncua import ua
 
 from opcua_server.space.model import the_model
 from opcua_server.space.nodes import ConditionPart, Declaration, Node, Reference
-from opcua_server.space.topology import Place, Topology
+from opcua_server.space.topology import Topology
 from opcua_server.transport.encoding import Fault, Id, Key, Status, key_of
 from plant import Site
 
@@ -44,9 +44,9 @@ class AddressSpace:
         if (place := node.place) is None:
             return found
         for name in self._model.held[place.scope, node.member]:
-            found += _holding(self._model.members[place.scope][name], True, _key(place, name))
+            found += _holding(self._model.members[place.scope][name], True, place.key_of(name))
         if node.member:
-            found += _holding(node.declaration, False, _key(place, node.declaration.parent))
+            found += _holding(node.declaration, False, place.key_of(node.declaration.parent))
         else:
             parent = self.topology.parent(place)
             for kind in (Id.HasComponent, Id.HasNotifier):
@@ -55,10 +55,6 @@ class AddressSpace:
         if node.declaration.type_definition:
             found.append(Reference(Id.HasTypeDefinition, True, node.declaration.type_definition))
         return found
-
-
-def _key(place: Place, member: str) -> str:
-    return f"{place.name}.{member}" if member else place.name
 
 
 def _holding(member: Declaration, is_forward: bool, other: Key) -> list[Reference]:

@@ -23,7 +23,7 @@ from opcua_server.transport.encoding import (
     pack_variant,
     ticks,
 )
-from plant import Plant
+from plant import Plant, Site
 from plant.commands import ChangeLimit, Role, User
 from plant.protocols import Tag
 from plant.signals import Signal
@@ -55,6 +55,26 @@ def role_needed(node: Node) -> Role | None:
     return Role.VIEWER if node.declaration.node_class == Class.Method else None
 
 
+def is_historizing(node: Node, is_stored: Callable[[Tag], bool]) -> bool:
+    tag = tag_of(node)
+    return tag is not None and is_stored(tag)
+
+
+def access_level(node: Node, role: Role, is_stored: Callable[[Tag], bool]) -> int:
+    is_writable = node.place is not None and _may(node, role)
+    return _READ | _WRITE * is_writable | _HISTORY * is_historizing(node, is_stored)
+
+
+def event_notifier(node: Node) -> int:
+    return (_READ | _HISTORY) * node.is_notifier
+
+
+def dimensions_of(node: Node, site: Site) -> list[int] | None:
+    if node.place and isinstance(node.declaration.behind, CellArray):
+        return [site.by_name[node.place.owner].cells]
+    return [0] if node.declaration.rank == ARRAY else None
+
+
 class Attributes:
     def __init__(
         self,
@@ -69,10 +89,6 @@ class Attributes:
 
     def is_constant(self, node: Node, attribute: int) -> bool:
         return attribute != Attribute.Value or node.declaration.value is not None
-
-    def is_historizing(self, node: Node) -> bool:
-        tag = tag_of(node)
-        return tag is not None and self._is_stored(tag)
 
     def reader(self, node: Node, attribute: int, part: slice | None, user: User) -> Reader:
         """Resolves once, for a monitored item to call again and again."""
@@ -129,38 +145,26 @@ class Attributes:
             case Attribute.InverseName if of == Class.ReferenceType:
                 return ua.LocalizedText(declaration.inverse_name), Type.LocalizedText
             case Attribute.EventNotifier if of == Class.Object:
-                return (_READ | _HISTORY) * node.is_notifier, Type.Byte
+                return event_notifier(node), Type.Byte
             case Attribute.DataType if has_value:
                 return node_id(declaration.data_type), Type.NodeId
             case Attribute.ValueRank if has_value:
                 return declaration.rank, Type.Int32
             case Attribute.ArrayDimensions if has_value:
-                return self.dimensions(node), Type.UInt32
+                return dimensions_of(node, self._plant.site), Type.UInt32
             case Attribute.AccessLevel if of == Class.Variable:
-                return self._access(node, max(Role)), Type.Byte
+                return access_level(node, max(Role), self._is_stored), Type.Byte
             case Attribute.UserAccessLevel if of == Class.Variable:
-                return self._access(node, user.role), Type.Byte
+                return access_level(node, user.role, self._is_stored), Type.Byte
             case Attribute.MinimumSamplingInterval if of == Class.Variable:
                 return 1000 * self._plant.site.site.scan_s if node.signal else 0.0, Type.Double
             case Attribute.Historizing if of == Class.Variable:
-                return self.is_historizing(node), Type.Boolean
+                return is_historizing(node, self._is_stored), Type.Boolean
             case Attribute.Executable if of == Class.Method:
                 return True, Type.Boolean
             case Attribute.UserExecutable if of == Class.Method:
                 return _may(node, user.role), Type.Boolean
         raise Fault(Status.BadAttributeIdInvalid)
-
-    def dimensions(self, node: Node) -> list[int] | None:
-        if node.place and isinstance(node.declaration.behind, CellArray):
-            return [self._plant.site.by_name[node.place.owner].cells]
-        return [0] if node.declaration.rank == ARRAY else None
-
-    def _access(self, node: Node, role: Role) -> int:
-        return (
-            _READ
-            | _WRITE * (node.place is not None and _may(node, role))
-            | _HISTORY * self.is_historizing(node)
-        )
 
 
 def _may(node: Node, role: Role) -> bool:

@@ -28,6 +28,9 @@ class Place(NamedTuple):
     number: int = 1
     """Of a module or cell."""
 
+    def key_of(self, member: str) -> str:
+        return f"{self.name}.{member}" if member else self.name
+
 
 NAMERS = {Scope.MODULE: module_name, Scope.CELL: cell_name}
 PARTS = {

@@ -1,0 +1,1 @@
+"""The servers that `benchmarks.opcua` compares, and the one client that loads them all."""
