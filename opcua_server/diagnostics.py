@@ -9,6 +9,7 @@ from opcua_server.security.sessions import Sessions
 from opcua_server.subscriptions.service import Subscriptions
 from opcua_server.subscriptions.settings import Mode
 from opcua_server.subscriptions.subscription import Subscription
+from opcua_server.transport.encoding import Fault, Status
 
 
 def diagnostics(sessions: Sessions, subscriptions: Subscriptions) -> dict[str, Callable[[], Any]]:
@@ -22,8 +23,13 @@ def diagnostics(sessions: Sessions, subscriptions: Subscriptions) -> dict[str, C
             **_wrapped(sessions.counts),
         )
 
+    def not_kept() -> None:
+        raise Fault(Status.BadNotImplemented)
+
     return {
         "ServerDiagnosticsSummary": summary,
+        "SessionsDiagnosticsSummary/SessionDiagnosticsArray": not_kept,
+        "SessionsDiagnosticsSummary/SessionSecurityDiagnosticsArray": not_kept,
         "SubscriptionDiagnosticsArray": lambda: [_describe(subscription) for subscription in subscriptions],
     }
 

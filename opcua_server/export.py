@@ -91,7 +91,8 @@ class Export:
             ' xmlns:uax="http://opcfoundation.org/UA/2008/02/Types.xsd">\n'
             f"<NamespaceUris><Uri>{NAMESPACE_URI}</Uri></NamespaceUris>\n"
             f'<Models><Model ModelUri="{NAMESPACE_URI}" Version="1.0.0">'
-            f'<RequiredModel ModelUri="{STANDARD_URI}" Version="{standard and standard.Value}"/></Model></Models>\n'
+            f'<RequiredModel ModelUri="{STANDARD_URI}" Version="{standard and standard.Value}"/>'
+            "</Model></Models>\n"
         )
         file.writelines(self._element(self._space.node(key)) for key in graph.nodes if isinstance(key, str))
         file.writelines(map(self._element, self._site_nodes(THE_SITE)))
@@ -107,7 +108,7 @@ class Export:
                 yield from self._site_nodes(child)
 
     def _element(self, node: Node) -> str:
-        """Each reference stands once, on the node that is held, so that any part of a site is a whole file."""
+        """A reference stands on the node that is held, so that any part of a site is a whole file."""
         declaration, tag = node.declaration, f"UA{node.declaration.node_class.name}"
         name = f"{_IN_FILE}:{node.name}" if declaration.namespace else node.name
         attributes: dict[str, object] = {"NodeId": _id(node.key), "BrowseName": name}
@@ -125,7 +126,8 @@ class Export:
             attributes["AccessLevel"] = attributes["UserAccessLevel"] = access_level(
                 node, max(Role), self._is_stored
             )
-            attributes |= {"ArrayDimensions": length for length in dimensions_of(node, self._site) or ()}
+            if dimensions := dimensions_of(node, self._site):
+                attributes["ArrayDimensions"] = dimensions[0]
             attributes |= {"Historizing": "true"} if is_historizing(node, self._is_stored) else {}
         written = " ".join(f"{key}={quoteattr(str(value))}" for key, value in attributes.items())
         description = (

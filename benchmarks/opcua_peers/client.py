@@ -1,6 +1,6 @@
 """An OPC UA client that does nothing by itself: no Publish loop, no keep-alive, no reconnecting.
 
-Benchmarks use it to count notifications without decoding them, and tests to send exactly the requests they mean.
+Benchmarks use it to count notifications without decoding them, and tests to send just what they mean.
 """
 
 import struct
@@ -21,7 +21,7 @@ def node(key: int | str) -> ua.NodeId:
 
 
 def item(key: int | str, handle: int = 0, part: str | None = None, mode: int = 2, **parameters: Any) -> Any:
-    """A request to monitor a value, or with an `EventFilter` events. `parameters` are `MonitoringParameters`."""
+    """Monitors a value, or with an `EventFilter` events. `parameters` are `MonitoringParameters`."""
     is_events = isinstance(parameters.get("Filter"), ua.EventFilter)
     attribute = ua.AttributeIds.EventNotifier if is_events else ua.AttributeIds.Value
     asked = ua.MonitoringParameters(handle, **{"SamplingInterval": 0, "DiscardOldest": True, **parameters})
@@ -47,15 +47,22 @@ class BareClient:
         """As when the cable is pulled: the server is told nothing."""
         self.asyncua.disconnect_socket()
 
-    async def exchange(self, service: str, **parameters: Any) -> Any:
-        """The response, not decoded."""
+    @staticmethod
+    def request(service: str, **parameters: Any) -> Any:
         request = getattr(ua, f"{service}Request")()
         for name, value in parameters.items():
             is_header = name in (field.name for field in fields(request.RequestHeader))
             setattr(
                 request.RequestHeader if is_header else getattr(request, "Parameters", request), name, value
             )
+        return request
+
+    async def send(self, request: Any) -> Any:
+        """The response, not decoded."""
         return await self.asyncua.uaclient.protocol.send_request(request)
+
+    async def exchange(self, service: str, **parameters: Any) -> Any:
+        return await self.send(self.request(service, **parameters))
 
     async def ask(self, service: str, **parameters: Any) -> Any:
         """The response's parameters. A service fault is raised."""

@@ -1,7 +1,7 @@
 """The folder `pki` in the data folder: the server's own certificate, and those of its clients.
 
-A client is trusted when its very certificate lies in `pki/trusted`. The server looks there on every connection,
-so `cellward cert` takes effect at once.
+A client is trusted when its very certificate lies in `pki/trusted`. The server looks there on every
+connection, so `cellward cert` takes effect at once.
 """
 
 import hashlib
@@ -89,7 +89,7 @@ def parse(content: bytes) -> Certificate:
         if content.startswith(b"\x30\x82"):
             loaded = x509.load_der_x509_certificate(content[: 4 + int.from_bytes(content[2:4], "big")])
         else:
-            loaded = x509.load_pem_x509_certificate(content.replace(b"\0", b"").replace(b"\r", b"\n"))
+            loaded = x509.load_pem_x509_certificate(content.replace(b"\0", b""))  # as in UTF-16
         _ = loaded.public_key(), loaded.subject  # both are parsed on first use
     except (x509.InvalidVersion, UnsupportedAlgorithm, TypeError, KeyError) as error:
         raise ValueError(str(error)) from None
@@ -154,7 +154,7 @@ class CertificateStore:
                     return _read(Path(wanted))
                 except ValueError:
                     raise InputError(
-                        f"{wanted}: not a certificate. Give the client's .der, .crt or .pem file, not its key."
+                        f"{wanted}: not a certificate. Give the client's .der or .pem file, not its key."
                     ) from None
         prefix = "".join(letter for letter in wanted.lower() if letter not in ": \u200e")
         known = {*self.clients("trusted"), *self.clients("rejected")}
@@ -196,8 +196,8 @@ class CertificateStore:
             if matches and isinstance(key, rsa.RSAPrivateKey) and certificate.uri:
                 return Identity(certificate, key)
         raise InputError(
-            f"{self._identity_path}: this should hold an RSA key without a passphrase, and its certificate with "
-            "an application URI. Restore the file, or run `cellward cert renew`."
+            f"{self._identity_path}: this should hold an RSA key without a passphrase, and its "
+            "certificate with an application URI. Restore the file, or run `cellward cert renew`."
         )
 
     @contextmanager
@@ -215,7 +215,7 @@ def _read(path: Path) -> Certificate:
 
 
 def self_signed(name: str, uri: str, hosts: Iterable[str], valid_for: timedelta = VALID_FOR) -> Identity:
-    """An application instance certificate (Part 6, 6.2.2). It starts a day ago, for clients whose clock lags."""
+    """An application instance certificate (Part 6, 6.2.2). It starts a day ago, for clocks that lag."""
     key = rsa.generate_private_key(public_exponent=65537, key_size=KEY_BITS[0])
     subject = x509.Name(
         [x509.NameAttribute(NameOID.COMMON_NAME, name), x509.NameAttribute(NameOID.ORGANIZATION_NAME, name)]

@@ -66,7 +66,7 @@ class Logins:
         return Login(user, stamp)
 
     def _password(self, token: ua.UserNameIdentityToken, nonce: bytes, channel: Channel) -> str:
-        """The secret is a length, the password and the session's nonce, which stops a replay (Part 4, 7.41)."""
+        """The secret is a length, the password and the session's nonce, which stops a replay."""
         secret, key = token.Password or b"", self._endpoints.identity.key
         if not token.EncryptionAlgorithm and channel.policy.Mode == Mode.SignAndEncrypt:
             return secret.decode(errors="replace")

@@ -63,5 +63,5 @@ class Session:
 
     @property
     def owner(self) -> str | bytes | None:
-        """Whose its subscriptions are: a user's, or for anonymous the application's, if that proved who it is."""
+        """Whose its subscriptions are: a user's, or for anonymous those of the client's certificate."""
         return self.channel.certificate if self.user == ANONYMOUS else self.user.name

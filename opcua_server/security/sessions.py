@@ -131,7 +131,7 @@ class Sessions:
         )
 
     def _make_room(self) -> None:
-        """A session that lost its client, or never logged in, gives way. Its subscriptions can be transferred."""
+        """A session that lost its client, or never logged in, gives way. Its subscriptions stay."""
         if len(self) < self._capacity.sessions:
             return
         idle = [token for token, s in self._by_token.items() if s.login is None or s.channel.is_closed]

@@ -94,8 +94,7 @@ class Attributes:
         """Resolves once, for a monitored item to call again and again."""
         behind = node.declaration.behind
         if attribute != Attribute.Value:
-            sample = Sample(pack_variant(*self._attribute(node, attribute, user)))
-            read: Reader = lambda: sample  # noqa: E731
+            read = partial(Sample, pack_variant(*self._attribute(node, attribute, user)))
         elif node.declaration.node_class not in (Class.Variable, Class.VariableType):
             raise Fault(Status.BadAttributeIdInvalid)
         elif node.place and isinstance(behind, CellArray):

@@ -93,7 +93,7 @@ class Browsing:
         if key_of(kind) not in subtypes(Id.References):
             raise Fault(Status.BadReferenceTypeIdInvalid)
         if key_of(kind) == Id.HierarchicalReferences and with_subtypes:
-            # Each notifier is also a component, and a tag import that met it twice would list all of it twice.
+            # Each notifier is also a component, and a tag import would list all of it twice.
             return subtypes(Id.HierarchicalReferences) - {Id.HasNotifier}
         return subtypes(key_of(kind)) if with_subtypes else {key_of(kind)}
 

@@ -1,7 +1,7 @@
 """The latest snapshot as one long vector, so that any set of signals is read with one gather.
 
-Each signal has a column in it, and each place a row of that column: together a *slot*. A column is filled from
-the snapshot only when somebody asks for it.
+Each signal has a column in it, and each place a row of that column: together a *slot*. A column is filled
+from the snapshot only when somebody asks for it.
 """
 
 import math
@@ -119,7 +119,7 @@ class Live:
         return self._value[slots], self._quality[slots], self._source.item(slots.start)
 
     def _slot_tables(self) -> dict[str, dict[str, tuple[Scope, int, int]]]:
-        """For each owner, from the rest of a node id to its scope, column start and index. Owners share them."""
+        """For each owner, from the rest of a node id to its scope, column start and index."""
         tables: dict[Scope, dict[str, tuple[Scope, int, int]]] = {scope: {} for scope in Scope}
         for scope, signal, start, _ in self._columns:
             if scope <= Scope.STRING:

@@ -206,7 +206,7 @@ def _methods(descriptions: Mapping[Any, str], parent: str = "") -> Members:
 
 
 def conditions_of(scope: Scope, graph: Graph) -> Members:
-    """A cell's are kept out of the hierarchy, where a tag import would find ten alarm fields for each signal."""
+    """A cell's are kept out of the hierarchy, where a tag import would drown in their fields."""
     held_by = Id.HasCondition if scope is Scope.CELL else Id.HasComponent
     members: Members = {}
     for kind, diagnosis in DIAGNOSES.items():

@@ -130,7 +130,7 @@ class Items:
         return any(item.has_notifications for item in self._waiting.values()) or self.bulk.has_notifications
 
     def drain(self, most: int, most_bytes: int) -> Notifications:
-        """Events first, so that no alarm waits behind values. One notification goes even if it is too large."""
+        """Events first, so that no alarm waits behind values. The first goes even if too large."""
         events = self._pop(self.events.keys() & self._waiting, min(most, MAX_EVENTS_PER_MESSAGE), most_bytes)
         most, most_bytes = most - len(events), most_bytes - sum(map(len, events))
         values = self._pop([n for n in self._waiting if n not in self.events], most, most_bytes, not events)

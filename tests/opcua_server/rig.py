@@ -7,7 +7,6 @@ from functools import cache
 from asyncua import ua
 from asyncua.crypto import security_policies
 
-import historian
 import opcua_server
 from benchmarks.opcua_peers.client import BareClient, item, node, values_of
 from opcua_server.security.certificates import self_signed
@@ -15,6 +14,7 @@ from plant import Accounts
 from plant.commands import Role
 from plant.serving import in_thread
 from tests.bench import Bench, make_site
+from tests.opcua_server.remembered import Remembered
 
 Id, Status = ua.ObjectIds, ua.StatusCodes
 PASSWORD = "correct horse"
@@ -44,11 +44,11 @@ def operand(path, of=Id.BaseEventType):
 
 def event_filter(*where):
     """Each element is an operator's name and its operands. What is not an operand is a literal."""
-    wrap = lambda o: (
-        o
-        if isinstance(o, ua.SimpleAttributeOperand | ua.ElementOperand)
-        else ua.LiteralOperand(ua.Variant(o))
-    )  # noqa: E731
+
+    def wrap(given):
+        is_operand = isinstance(given, ua.SimpleAttributeOperand | ua.ElementOperand)
+        return given if is_operand else ua.LiteralOperand(ua.Variant(given))
+
     elements = [ua.ContentFilterElement(ua.FilterOperator[name], [*map(wrap, rest)]) for name, *rest in where]
     return ua.EventFilter([*map(operand, FIELDS)], ua.ContentFilter(elements))
 
@@ -57,7 +57,9 @@ ALARMS = event_filter(("OfType", node(Id.AlarmConditionType)))
 
 
 def as_event(fields):
-    plain = lambda value: getattr(value, "Text", getattr(value, "Identifier", value))  # noqa: E731
+    def plain(value):
+        return getattr(value, "Text", getattr(value, "Identifier", value))
+
     return {name: plain(field.Value) for name, field in zip(FIELDS, fields, strict=True)}
 
 
@@ -132,12 +134,12 @@ class Rig(ExitStack):
         self.bench = Bench(make_site(data, opcua={"port": 0} | opcua, **site))
         self.plant, self.accounts = self.bench.plant, Accounts(data, self.bench.clock)
         self.bench.run()
-        self._history = history or historian.Reader(data)
+        self.history = history or Remembered()
+        if not history:
+            self.plant.subscribe(self.history)
 
     def __enter__(self):
-        self.port = self.enter_context(
-            in_thread(opcua_server.serve(self.plant, self.accounts, self._history))
-        )
+        self.port = self.enter_context(in_thread(opcua_server.serve(self.plant, self.accounts, self.history)))
         self.url = f"opc.tcp://127.0.0.1:{self.port}"
         return self
 

@@ -174,10 +174,7 @@ async def test_a_session_moves_only_to_a_channel_of_the_same_client_and_user(rig
         await refusal(resume(first, rig.client(identity("other")), "operator", PASSWORD))
         == "BadSecureChannelIdInvalid"
     )
-    assert (
-        await refusal(resume(first, plain := rig.client(), "operator", PASSWORD))
-        == "BadSecureChannelIdInvalid"
-    )
+    assert await refusal(resume(first, plain := rig.client())) == "BadSecureChannelIdInvalid"
     assert await refusal(plain.read("S01.Voltage")) == "BadSecureChannelIdInvalid"
     assert await refusal(resume(first, rig.client(scada), "viewer", PASSWORD)) == "BadIdentityTokenRejected"
     await resume(first, second := rig.client(scada), "operator", PASSWORD)
