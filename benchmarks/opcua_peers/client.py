@@ -3,6 +3,7 @@
 Benchmarks use it to count notifications without decoding them, and tests to send just what they mean.
 """
 
+import socket
 import struct
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
@@ -10,7 +11,10 @@ from dataclasses import fields
 from typing import Any
 
 from asyncua import Client, ua
+from asyncua.crypto import security_policies
 from asyncua.ua import ua_binary
+
+from opcua_server.security.certificates import Certificate, Identity
 
 TIMEOUT_S = 120
 PER_CALL = 5000
@@ -33,6 +37,16 @@ class BareClient:
         self.asyncua = Client(url, timeout=TIMEOUT_S)
         self.asyncua.session_timeout = 600_000
 
+    def secure(
+        self, own: Identity, server: Certificate, policy: str = "Basic256Sha256", mode: str = "SignAndEncrypt"
+    ) -> None:
+        make = getattr(security_policies, f"SecurityPolicy{policy}")
+        self.asyncua.security_policy = make(
+            server.x509, own.certificate.x509, own.key, ua.MessageSecurityMode[mode]
+        )
+        self.asyncua.uaclient.set_security(self.asyncua.security_policy)
+        self.asyncua.application_uri = own.certificate.uri
+
     async def open_channel(self) -> None:
         await self.asyncua.connect_socket()
         await self.asyncua.send_hello()
@@ -46,6 +60,16 @@ class BareClient:
     def drop(self) -> None:
         """As when the cable is pulled: the server is told nothing."""
         self.asyncua.disconnect_socket()
+
+    def stop_reading(self) -> None:
+        transport = self.asyncua.uaclient.protocol.transport
+        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
+        transport.pause_reading()
+
+    @staticmethod
+    def skip_header(response: Any) -> None:
+        ua_binary.nodeid_from_binary(response)
+        ua_binary.struct_from_binary(ua.ResponseHeader, response)
 
     @staticmethod
     def request(service: str, **parameters: Any) -> Any:
@@ -98,8 +122,7 @@ class BareClient:
         acknowledgements: list[Any] = []
         while True:
             data = await self.exchange("Publish", SubscriptionAcknowledgements=acknowledgements)
-            ua_binary.nodeid_from_binary(data)
-            ua_binary.struct_from_binary(ua.ResponseHeader, data)
+            self.skip_header(data)
             subscription, available = struct.unpack("<Ii", data.read(8))
             data.skip(4 * max(available, 0) + 1)
             sequence_number, _, lists = struct.unpack("<Iqi", data.read(16))

@@ -41,12 +41,6 @@ _ABSENT = (
     Id.Server_RequestServerStateChange,
     Id.Server_ServerCapabilities_RoleSet,
     Id.Server_ServerCapabilities_ConformanceUnits,
-    Id.Server_ServerCapabilities_MaxArrayLength,
-    Id.Server_ServerCapabilities_MaxStringLength,
-    Id.Server_ServerCapabilities_MaxByteStringLength,
-    Id.Server_ServerCapabilities_OperationLimits_MaxNodesPerNodeManagement,
-    Id.Server_ServerCapabilities_OperationLimits_MaxNodesPerHistoryUpdateData,
-    Id.Server_ServerCapabilities_OperationLimits_MaxNodesPerHistoryUpdateEvents,
     Id.Server_ServerDiagnostics_SamplingIntervalDiagnosticsArray,
     Id.Server_ServerRedundancy_RedundantServerArray,
 )

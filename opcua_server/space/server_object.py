@@ -67,6 +67,9 @@ def _capabilities(capacity: Capacity) -> dict[str, Any]:
         "MaxBrowseContinuationPoints": limits.MAX_CONTINUATION_POINTS,
         "MaxHistoryContinuationPoints": limits.MAX_CONTINUATION_POINTS,
         "MaxQueryContinuationPoints": 0,
+        "MaxArrayLength": 0,  # only the message's size limits it
+        "MaxStringLength": limits.MAX_OPERATION_BYTES,
+        "MaxByteStringLength": limits.MAX_OPERATION_BYTES,
         "MaxSessions": capacity.sessions,
         "MaxSubscriptions": limits.MAX_SUBSCRIPTIONS,
         "MaxSubscriptionsPerSession": limits.MAX_SUBSCRIPTIONS,
@@ -84,6 +87,9 @@ def _capabilities(capacity: Capacity) -> dict[str, Any]:
         "OperationLimits/MaxNodesPerMethodCall": limits.MAX_NODES_PER_CALL,
         "OperationLimits/MaxNodesPerHistoryReadData": limits.MAX_NODES_PER_CALL,
         "OperationLimits/MaxNodesPerHistoryReadEvents": limits.MAX_NODES_PER_CALL,
+        "OperationLimits/MaxNodesPerNodeManagement": 0,  # no such services, but clients ask
+        "OperationLimits/MaxNodesPerHistoryUpdateData": 0,
+        "OperationLimits/MaxNodesPerHistoryUpdateEvents": 0,
         "History/AccessHistoryDataCapability": True,
         "History/AccessHistoryEventsCapability": True,
         "History/MaxReturnDataValues": limits.MAX_HISTORY_VALUES,

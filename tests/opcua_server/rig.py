@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from functools import cache
 
 from asyncua import ua
-from asyncua.crypto import security_policies
 
 import opcua_server
 from benchmarks.opcua_peers.client import BareClient, item, node, values_of
@@ -143,17 +142,12 @@ class Rig(ExitStack):
         self.url = f"opc.tcp://127.0.0.1:{self.port}"
         return self
 
-    def client(self, application=None, policy="Basic256Sha256", mode="SignAndEncrypt"):
+    def client(self, application=None, **security):
         """Not connected yet. With an application's identity, its channel is secure."""
         client = Client(self.url)
         self.callback(client.drop)
         if application:
-            own = application.certificate
-            secure = getattr(security_policies, f"SecurityPolicy{policy}")(
-                self.store.own().x509, own.x509, application.key, ua.MessageSecurityMode[mode]
-            )
-            client.asyncua.application_uri, client.asyncua.security_policy = own.uri, secure
-            client.asyncua.uaclient.set_security(secure)
+            client.secure(application, self.store.own(), **security)
         return client
 
     async def connect(self, role=None, application=None, name=None, **security):

@@ -40,9 +40,10 @@ class Controls:
     def store(self):
         self.recorder.flush()
 
-    def trust(self):
+    def trust_the_rejected(self):
         (client,) = self.rig.store.clients("rejected")
         self.rig.store.place(client, "trusted")
+        return client.uri
 
 
 def serve_controls(controls):

@@ -88,9 +88,7 @@ async def test_a_client_that_stops_reading_is_sent_no_more_and_delays_nobody(sta
     await stuck.watch(
         *(item("S01.CellVoltages", number) for number in range(300)), RequestedMaxKeepAliveCount=10_000
     )
-    transport = stuck.asyncua.uaclient.protocol.transport
-    transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
-    transport.pause_reading()
+    stuck.stop_reading()
     unread = [asyncio.ensure_future(stuck.exchange("Publish")) for _ in range(MAX_PUBLISH_REQUESTS)]
     for step in range(1, 41):  # a megabyte for the stuck client each time
         rig.ramp(volts := round(3.3 + step / 1000, 3))

@@ -52,7 +52,7 @@ test("ConditionRefresh and ConditionRefresh2 repeat what stands", async (t) => {
   const ids = [subscription.subscriptionId, events.monitoredItemId].map((value) => ({ dataType: "UInt32", value }));
   for (const refresh of [
     async () => (await ua.callConditionRefresh(session, subscription.subscriptionId)).name,
-    () => call(session, "ConditionType", "ConditionType_ConditionRefresh2", ...ids),
+    () => call(session, ua.resolveNodeId("ConditionType"), "ConditionType_ConditionRefresh2", ...ids),
   ]) {
     assert.equal(await refresh(), "Good");
     const three = [await events.next(), await events.next(), await events.next()];

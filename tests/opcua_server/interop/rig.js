@@ -83,7 +83,7 @@ export const eventFilter = (type) => ua.constructEventFilter(FIELDS, ua.ofType(t
 export const asEvent = (fields) => Object.fromEntries(FIELDS.map((name, n) => [name, fields[n].value]));
 
 export async function watchEvents(subscription, nodeId, type) {
-  const item = await monitor(subscription, { nodeId, attributeId: ua.AttributeIds.EventNotifier }, { filter: eventFilter(type) });
+  const item = await monitor(subscription, { nodeId: ua.resolveNodeId(nodeId), attributeId: ua.AttributeIds.EventNotifier }, { filter: eventFilter(type) });
   item.next = async () => {
     await until(() => item.seen.length);
     return asEvent(item.seen.shift());

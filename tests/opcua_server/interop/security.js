@@ -4,8 +4,8 @@ import ua from "node-opcua";
 import { connect, login, newClient, plant, until, url, value } from "./rig.js";
 
 test("a new client is refused until it is trusted", async (t) => {
-  await assert.rejects(connect(t), /not trusted|BadSecurityChecksFailed/);
-  await plant("trust");
+  await assert.rejects(connect(t), /rejected by server/);
+  assert.equal(await plant("trust_the_rejected"), "urn:test:interop");
   assert.equal((await (await connect(t)).read(value("S01.Online"))).value.value, true);
 });
 
@@ -21,7 +21,7 @@ test("the three current policies work, and tokens are renewed", async (t) => {
   }
 });
 
-test("an unencrypted session is refused", async (t) => {
+test("only encrypted endpoints are offered", async (t) => {
   const client = newClient(t, { securityMode: "None", securityPolicy: "None", endpointMustExist: false });
   await client.connect(url());
   const modes = (await client.getEndpoints()).map((endpoint) => endpoint.securityMode);

@@ -64,7 +64,7 @@ async function surviveACut(t, cell, options, whileDown = async () => {}) {
   const link = await unreliableLink(t);
   const connectionStrategy = { maxRetry: -1, initialDelay: 50, maxDelay: 200 };
   const session = await connect(t, "viewer", { port: link.port, connectionStrategy, ...options });
-  const subscription = await subscribe(session, { requestedMaxKeepAliveCount: 1000 });
+  const subscription = await subscribe(session, { requestedMaxKeepAliveCount: 70 });
   const item = await monitor(subscription, voltage(cell), { queueSize: 40 });
   const before = { subscription: subscription.subscriptionId, session: session.sessionId.toString() };
   await reports(item, [3.3]);
