@@ -1,10 +1,10 @@
 """OPC UA: the cost of a notification and of a Read
 
 Cellward, stock asyncua and a node-opcua server each hold 19,968 cell voltages, in a process of their own on
-loopback. One client, without encryption, subscribes to all of them with a publishing interval of 1 s. Every value
-then changes, and the client waits for all the notifications before the next change. The figure is the server's
-CPU time over those rounds, taking in the new values included; for Cellward it leaves out the plant's scan, which
-the peers do not have. The same client then polls every value, 5,000 to a Read.
+loopback. One client, without encryption, subscribes to all of them with a publishing interval of 1 s. Every
+value then changes, and the client waits for all the notifications before the next change. The figure is the
+server's CPU time over those rounds, taking in the new values included; for Cellward it leaves out the
+plant's scan, which the peers do not have. The same client then polls every value, 5,000 to a Read.
 """
 
 import asyncio

@@ -1,9 +1,10 @@
 """OPC UA: a whole site, and clients that misbehave
 
-The server runs on a plant of 240 strings of 416 cells, fed simulated readings, in a fresh process on loopback. A
-client browses down to every cell, and then subscribes to all 15 arrays of every string over an encrypted channel.
-Next, one client stops reading with the same subscription, and another pages without pause through a month of one
-cell's raw history at 1 Hz. The plant's scan and a third client's Read are timed before and meanwhile, as medians.
+The server runs on a plant of 240 strings of 416 cells, fed simulated readings, in a fresh process on
+loopback. A client browses down to every cell, and then subscribes to all 15 arrays of every string over an
+encrypted channel. Next, one client stops reading with the same subscription, and another pages without
+pause through a month of one cell's raw history at 1 Hz. The plant's scan and a third client's Read are
+timed before and meanwhile, as medians.
 """
 
 import asyncio

@@ -68,7 +68,7 @@ class Export:
                         node.key,
                         f"ns={NAMESPACE};s={node.key}",
                         Type(node.declaration.data_type).name,
-                        *(dimensions_of(node, self._site) or [""]),
+                        next(iter(dimensions_of(node, self._site) or ()), ""),
                         unit_of_key(limit.key) if isinstance(limit, Limit) else signal and signal.unit,
                         *(
                             (f"{signal.low:.10g}", f"{signal.high:.10g}")

@@ -54,22 +54,24 @@ class Handover(Observer):
     def _append(self, queue: deque[Any], news: object) -> None:
         self._has_lost |= queue is self._events and len(queue) == MAX_EVENTS
         queue.append(news)
+        self._wake()
+
+    def _wake(self) -> None:
         if not self._is_awake:
             self._is_awake = True
             self._loop.call_soon_threadsafe(self._deliver)
 
     def _deliver(self) -> None:
-        """Events before values, and a little at a time, so that clients are served in between."""
-        self._is_awake = False
+        """Every snapshot, so that no request sees an older one; but a flood of events a part at a time."""
         try:
             if self._has_lost:
                 log.warning("the OPC UA server fell behind the alarms; its clients are told to refresh")
                 self._on_events_lost()
             for _ in range(min(len(self._events), EVENTS_PER_TURN)):
                 self._on_event(self._events.popleft())
-            if self._snapshots:
+            for _ in range(len(self._snapshots)):
                 self._on_snapshot(self._snapshots.popleft())
         finally:
-            if self._events or self._snapshots:
-                self._is_awake = True
-                self._loop.call_soon(self._deliver)
+            self._is_awake = False
+            if self._events or self._snapshots or self._has_lost:
+                self._wake()

@@ -32,6 +32,7 @@ from opcua_server.subscriptions.monitoring import Monitoring
 from opcua_server.subscriptions.service import Subscriptions
 from opcua_server.transport.dispatcher import Dispatcher
 from opcua_server.transport.encoding import Id
+from opcua_server.transport.pacing import Pacer
 from plant import Accounts, Plant, Snapshot
 from plant.alarms import AlarmEvent
 from plant.commands import AuditRecord
@@ -59,7 +60,7 @@ async def serve(plant: Plant, accounts: Accounts, history: HistoryReader) -> Asy
 
 class _Server:
     def __init__(self, plant: Plant, config: OpcuaConfig, accounts: Accounts, history: HistoryReader) -> None:
-        self._plant = plant
+        self._plant, self._pacer = plant, Pacer()
         capacity, space = Capacity.of(config), AddressSpace(plant.site)
         self._topology = topology = space.topology
         self._endpoints = endpoints = Endpoints(plant, config)
@@ -84,7 +85,7 @@ class _Server:
             **subscriptions.services(),
             **Monitoring(plant, space, live, attributes, subscriptions).services(),
         }
-        self.dispatcher = Dispatcher(services, endpoints, sessions, capacity)
+        self.dispatcher = Dispatcher(services, endpoints, sessions, capacity, self._pacer)
         self._handover = Handover(
             topology.sizes[Scope.CELL], self._on_snapshot, self._on_event, self._on_events_lost
         )
@@ -99,7 +100,7 @@ class _Server:
         while True:
             await asyncio.sleep(1)
             try:
-                self._subscriptions.on_second()
+                await self._subscriptions.on_second(self._pacer)
                 self.dispatcher.sweep()
                 since_s = time.monotonic()
                 trusted = (

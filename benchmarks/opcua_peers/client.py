@@ -7,7 +7,6 @@ import socket
 import struct
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import fields
 from typing import Any
 
 from asyncua import Client, ua
@@ -75,7 +74,7 @@ class BareClient:
     def request(service: str, **parameters: Any) -> Any:
         request = getattr(ua, f"{service}Request")()
         for name, value in parameters.items():
-            is_header = name in (field.name for field in fields(request.RequestHeader))
+            is_header = name == "ReturnDiagnostics"
             setattr(
                 request.RequestHeader if is_header else getattr(request, "Parameters", request), name, value
             )

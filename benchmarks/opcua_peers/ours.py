@@ -1,4 +1,4 @@
-"""Cellward's server on a real plant that is fed noisy readings. Its CPU time leaves out the plant's thread."""
+"""Cellward's server on a real plant fed with noisy readings. Its CPU time leaves out the plant's thread."""
 
 import gc
 import sys

@@ -24,7 +24,7 @@ IN_THE_MARGIN = 8
 
 
 class Page(NamedTuple):
-    count: int
+    length: int
     encoded: bytes
     """Its values or events, end to end."""
     position: Any = None

@@ -58,7 +58,7 @@ class Journal:
             async for record in request.pacer.each(records[passed:]):
                 event = self._event(record)
                 if event and event.reaches(node.key, role) and event_filter.passes(event):
-                    if domain.end is None and given + len(packed) == wanted:
+                    if domain.end is None and 0 < wanted == given + len(packed):
                         return Page(len(packed), b"".join(packed))
                     if packed and (len(packed) == wanted or is_full(len(packed), size)):
                         return Page(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 from asyncua import ua
 
 from opcua_server.history.archive import LATEST, Archive, joined, missing, specified, taken
-from opcua_server.transport.encoding import TICKS_PER_S, Fault, Samples, Status
+from opcua_server.transport.encoding import TICKS_PER_S, Samples, Status
 from plant.protocols import Tag
 
 
@@ -14,7 +14,7 @@ class Domain(NamedTuple):
 
     start: int
     end: int | None
-    """Not included, unless it is also the start. `None` when the request gives a count in its place."""
+    """Not included, unless it is also the start. `None` when only a count, or nothing, ends it."""
     step: int
     """1, or -1 when time runs backwards."""
 
@@ -23,9 +23,10 @@ class Domain(NamedTuple):
         start, end = specified(details.StartTime), specified(details.EndTime)
         if start is not None and end is not None:
             return cls(start, end, 1 if start <= end else -1)
-        if not details.NumValuesPerNode or not (only := start or end):
-            raise Fault(Status.BadHistoryOperationInvalid)
-        return cls(only, None, 1 if start else -1)
+        if start or end:
+            return cls(start or end or 0, None, 1 if start else -1)
+        # The standard wants two of the three. Scripts leave them out, and mean the latest few, or everything.
+        return cls(LATEST + 1, None, -1) if details.NumValuesPerNode else cls(0, None, 1)
 
     @property
     def horizon(self) -> int:
@@ -53,9 +54,10 @@ async def read_raw(
     is_inside = (domain.last - cursor) * domain.step >= 0
     found = await archive.samples(tag, cursor, domain.last, most + 1) if is_inside else missing([])
     is_complete = len(found.source) <= most
-    if details.ReturnBounds and position is None and domain.start not in found.source[:1]:
+    is_at_start = position is None and 0 < domain.start <= LATEST
+    if details.ReturnBounds and is_at_start and domain.start not in found.source[:1]:
         found = joined(await _bound(archive, tag, domain.start, domain._replace(step=-domain.step)), found)
-    if details.ReturnBounds and is_complete:
+    if details.ReturnBounds and is_complete and (domain.end or wanted):
         if domain.end is None:
             after = (found.source[-1] if len(found.source) else cursor) + domain.step * TICKS_PER_S
             found = joined(found, missing([after], Status.BadBoundNotFound))

@@ -63,7 +63,7 @@ class HistoryAccess:
         nodes = [wanted async for wanted in request.operations(ua.HistoryReadValueId, MAX_NODES_PER_CALL)]
         if timestamps == Timestamps.Neither and not isinstance(details, ua.ReadEventDetails):
             raise Fault(Status.BadTimestampsToReturnInvalid)
-        aggregates = [0] * len(nodes)
+        aggregates: list[Key] = [0] * len(nodes)
         if isinstance(details, ua.ReadProcessedDetails) and not release:
             if len(details.AggregateType) != len(nodes):
                 raise Fault(Status.BadAggregateListMismatch)
@@ -112,8 +112,8 @@ class HistoryAccess:
             point = request.session.reading_history.keep(
                 query._replace(position=page.position), request.received_s
             )
-        status = GOOD if page.count or point else Status.GoodNoData
-        return uint32(status) + pack_bytes(point) + pack_object(encoding, uint32(page.count), page.encoded)
+        status = GOOD if page.length or point else Status.GoodNoData
+        return uint32(status) + pack_bytes(point) + pack_object(encoding, uint32(page.length), page.encoded)
 
     async def _events(self, request: Request, node: Node, query: Query, room: int) -> Page:
         def is_full(count: int, size: int) -> bool:
@@ -131,7 +131,8 @@ class HistoryAccess:
         if timestamps == Timestamps.Server:
             raise Fault(Status.BadTimestampNotSupported)
         most, is_stepped = min(max(room // ROW_BYTES, 1), MAX_HISTORY_VALUES), signal.kind != "number"
-        done, position = query.position or 0, None
+        done = query.position or 0
+        position: object
         match details:
             case ua.ReadRawModifiedDetails(IsReadModified=False):
                 found, position = await read_raw(archive, tag, details, query.position, most)

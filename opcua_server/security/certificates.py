@@ -70,7 +70,7 @@ class Certificate:
             return f"it is valid only from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
         return None
 
-    def _alternatives(self, kind: type) -> list[str]:
+    def _alternatives(self, kind: type[x509.GeneralName]) -> list[str]:
         try:
             names = self.x509.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         except (x509.ExtensionNotFound, x509.DuplicateExtension, x509.UnsupportedGeneralNameType, ValueError):

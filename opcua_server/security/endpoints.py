@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+import time
 
 from asyncua import ua
 from asyncua.crypto import security_policies as policies
@@ -15,6 +16,7 @@ from plant.config.opcua import OpcuaConfig
 log = logging.getLogger(__name__)
 
 VIA = "opcua"
+AUDIT_EVERY_S = 1.0
 TRANSPORT_PROFILE = "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
 
 Mode = ua.MessageSecurityMode
@@ -37,6 +39,7 @@ class Endpoints:
         self.store = CertificateStore(plant.site.site.data)
         self.identity = self.store.identity(certified_hosts(config))
         self._one_at_a_time = asyncio.Lock()
+        self._quiet_until_s = 0.0
         own = self.identity.certificate
         if missing := set(certified_hosts(config)) - {*own.hosts, "::1"}:
             log.warning(
@@ -79,7 +82,9 @@ class Endpoints:
             return
         mend = f"`cellward cert trust {certificate.thumbprint[:12]}`"
         try:
-            if self.store.place(certificate, "rejected"):  # a client that keeps trying is journalled once
+            # A client that keeps trying is journalled once, and a stream of new ones cannot fill the journal.
+            if self.store.place(certificate, "rejected") and time.monotonic() > self._quiet_until_s:
+                self._quiet_until_s = time.monotonic() + AUDIT_EVERY_S
                 reason = f"{certificate.name} is not trusted. If it should be, run {mend}."
                 log.warning("OPC UA client at %s: %s", peer, reason)
                 self._plant.audit("", VIA, "Certificate", peer, False, reason)

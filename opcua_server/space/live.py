@@ -138,8 +138,7 @@ class Live:
         value, quality, source = (v[start : start + size] for v in (self._value, self._quality, self._source))
         value[:], quality[:], source[:] = _column(self.snapshot, scope, signal)
         if signal.kind == "number":  # as the historian stores it, and so that noise below that is no change
-            np.round(value, signal.decimals, out=value)
-            value += 0.0  # no negative zero
+            value[:] = value.round(signal.decimals) + 0.0  # the sum has no negative zero
         np.maximum(quality, ~np.isfinite(value) * np.uint8(Quality.NO_READING), out=quality)
         value[quality >= Quality.NO_READING] = math.nan
         self._filled.add(number)

@@ -66,13 +66,14 @@ def the_model() -> Model:
     graph.link(Id.ObjectsFolder, Id.Organizes, SITE)
     graph.link(Id.Server, Id.HasNotifier, SITE)
 
-    members, held = {}, {}
+    members: dict[Scope, Members] = {}
+    held: dict[tuple[Scope, str], list[str]] = {}
     for scope in Scope:
         declared = members_of(scope)
         _add_type(graph, TYPES[scope], _DESCRIPTIONS[scope], declared)
         inside = declared | conditions_of(scope, graph)
         members[scope] = {"": Declaration("", Class.Object, _DESCRIPTIONS[scope], TYPES[scope])} | inside
-        held |= {(scope, name): list[str]() for name in members[scope]}
+        held |= {(scope, name): [] for name in members[scope]}
         for name, member in inside.items():
             held[scope, member.parent].append(name)
         if scope is not Scope.SITE:

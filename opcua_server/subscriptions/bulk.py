@@ -169,7 +169,8 @@ class BulkItems:
         )
         changed |= (trigger == Trigger.StatusValueTimestamp) & (source != table["source"][at])
         table["due"][at] = self._live.snapshot.scan + table["every"][at].astype(np.int64)
-        if len(rows := rows[changed]):
+        rows = rows[changed]
+        if len(rows):
             batch = np.empty(len(rows), _ENTRY)
             batch["row"], batch["server"] = rows, now()
             for name, column in (("value", value), ("status", status), ("source", source)):

@@ -34,8 +34,8 @@ class Items:
         self.bulk = BulkItems(live)
         self.singles: dict[int, SingleItem] = {}
         self.events: dict[int, EventItem] = {}
-        self._on_scan: dict[int, ValueItem] = {}
-        self._on_second: dict[int, ValueItem] = {}
+        self._by_the_scan: dict[int, ValueItem] = {}
+        self.by_the_second: dict[int, ValueItem] = {}
         self._waiting: dict[int, SingleItem] = {}  # those that may have something to report, longest first
         self._links: dict[int, set[int]] = {}
 
@@ -59,7 +59,7 @@ class Items:
         elif isinstance(item, ValueItem):
             item.start()
             if not is_constant:
-                (self._on_scan if item.signal else self._on_second)[number] = item
+                (self._by_the_scan if item.signal else self.by_the_second)[number] = item
 
     def set_mode(self, ids: Collection[int], mode: int) -> None:
         self.bulk.set_mode(ids, mode)
@@ -74,7 +74,7 @@ class Items:
         for number in self.singles.keys() & ids:
             item = self.singles[number]
             self._allowance.give_back(item.sort, 1, item.settings.queue_size * item.entry_bytes)
-            for index in (self.singles, self.events, self._on_scan, self._on_second, self._waiting):
+            for index in (self.singles, self.events, self._by_the_scan, self.by_the_second, self._waiting):
                 index.pop(number, None)
         gone = set(ids) if self._links else set()
         self._links = {
@@ -101,11 +101,12 @@ class Items:
     def on_scan(self) -> None:
         changed = self.bulk.sample() if len(self.bulk) else None
         self._trigger(
-            self._beat(self._on_scan) + (changed.tolist() if self._links and changed is not None else [])
+            self._beat(self._by_the_scan) + (changed.tolist() if self._links and changed is not None else [])
         )
 
-    def on_second(self) -> None:
-        self._trigger(self._beat(self._on_second))
+    def on_second(self, number: int) -> None:
+        if item := self.by_the_second.get(number):
+            self._trigger(self._beat({number: item}))
 
     def on_event(self, event: Event, role: Role) -> None:
         for number, item in self.events.items():

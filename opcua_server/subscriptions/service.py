@@ -15,6 +15,7 @@ from opcua_server.subscriptions.items import Items
 from opcua_server.subscriptions.publisher import Parked, Publisher
 from opcua_server.subscriptions.subscription import Subscription
 from opcua_server.transport.encoding import GOOD, NOTHING, Fault, Status, pack_list, pack_numbers, uint32
+from opcua_server.transport.pacing import Pacer
 from opcua_server.transport.request import Request, Services
 
 MAX_ACKNOWLEDGEMENTS = MAX_NODES_PER_BROWSE
@@ -62,15 +63,16 @@ class Subscriptions:
             if subscription.items.events:
                 subscription.items.on_event(event, subscription.session.user.role)
 
-    def on_second(self) -> None:
+    async def on_second(self, pacer: Pacer) -> None:
         for publisher in self._publishers.values():
             publisher.sweep()
-        for subscription in self:
-            subscription.items.on_second()
-            if publisher := self._publishers.get(subscription.session):
+            for subscription in publisher.subscriptions.values():
                 subscription.used_s = max(subscription.used_s, publisher.asked_s)
+        for subscription in self:
             if subscription.has_expired:
                 self._end(subscription, Status.BadTimeout)
+        async for items, number in pacer.each([(s.items, n) for s in self for n in s.items.by_the_second]):
+            items.on_second(number)
 
     def on_session_closed(self, session: Session, with_subscriptions: bool) -> None:
         """Subscriptions that stay go on sampling until they are transferred or their lifetime ends."""

@@ -6,6 +6,7 @@ import secrets
 import struct
 import time
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from asyncua import ua
@@ -39,6 +40,7 @@ CHUNK_OVERHEAD_BYTES = 128
 MESSAGE_BYTES_BEFORE_LOGIN = 128 << 10
 CONGESTED_BYTES = 2 * MIB
 STALL_S = 60.0
+LINGER_S = 2.0
 HANDSHAKE_S = 30.0
 TOKEN_LIFETIME_MS = (1000, 3_600_000)
 TOKEN_GRACE = 1.25
@@ -88,6 +90,7 @@ class Channel:
         self._secure.set_policy_factories(endpoints.policies)
         self.peer: str = (writer.get_extra_info("peername") or ("",))[0]
         self.address: tuple[str, int] = writer.get_extra_info("sockname")[:2]
+        self._has_failed = False
         self.heard_s = time.monotonic()
         self.expires_s = self.heard_s + HANDSHAKE_S
         writer.transport.set_write_buffer_limits(high=CONGESTED_BYTES)
@@ -108,7 +111,7 @@ class Channel:
 
     @property
     def is_closed(self) -> bool:
-        return self._writer.transport.is_closing()
+        return self._has_failed or self._writer.transport.is_closing()
 
     @property
     def is_congested(self) -> bool:
@@ -123,11 +126,25 @@ class Channel:
             self._writer.write(self._secure.message_to_binary(message, kind, request_id))
 
     def close(self, fault: Fault | None = None) -> None:
-        if fault and not self.is_closed:
+        if fault:
+            self._explain(fault)
+        self._writer.transport.abort()
+
+    async def refuse(self, fault: Fault) -> None:
+        """Closing on unread input resets the connection, and the client would never learn why."""
+        self._explain(fault)
+        with suppress(OSError):
+            async with asyncio.timeout(LINGER_S):
+                self._writer.write_eof()
+                while await self._reader.read(CHUNK_BYTES):
+                    pass
+
+    def _explain(self, fault: Fault) -> None:
+        if not self.is_closed:
+            self._has_failed = True
             log.info("closing the connection from %s: %s", self.peer, fault)
             error = ua.ErrorMessage(ua.StatusCode(fault.status), str(fault))
             self._writer.write(ua_binary.uatcp_to_binary(Kind.Error, error))
-        self._writer.transport.abort()  # what the kernel has taken is still delivered
 
     async def requests(self) -> AsyncIterator[tuple[int, Body]]:
         """Each request's id and body. Nothing is read from a client that does not read its replies."""

@@ -22,7 +22,7 @@ _WITHOUT_SESSION = ("FindServers", "GetEndpoints", "CreateSession", "ActivateSes
 
 class Dispatcher:
     def __init__(
-        self, services: Services, endpoints: Endpoints, sessions: Sessions, capacity: Capacity
+        self, services: Services, endpoints: Endpoints, sessions: Sessions, capacity: Capacity, pacer: Pacer
     ) -> None:
         self._endpoints, self._sessions, self._capacity = endpoints, sessions, capacity
         self._services: dict[Key, tuple[str, Service]] = {
@@ -30,7 +30,7 @@ class Dispatcher:
             for name, service in services.items()
         }
         self._channels: dict[Channel, asyncio.Task[None]] = {}
-        self._pacer = Pacer()
+        self._pacer = pacer
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         channel = Channel(reader, writer, self._endpoints, self._capacity.message_bytes)
@@ -83,7 +83,7 @@ class Dispatcher:
                     busy_s = 0.0
                     await self._pacer.rest()
         except Fault as fault:
-            channel.close(fault)
+            await channel.refuse(fault)
         except (OSError, asyncio.IncompleteReadError) as error:
             log.debug("the connection from %s ended: %r", channel.peer, error)
         except Exception:

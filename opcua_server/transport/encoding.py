@@ -50,8 +50,8 @@ class Fault(Exception):  # noqa: N818
 
 def key_of(node: ua.NodeId) -> Key:
     kind = {0: int, NAMESPACE: str}.get(node.NamespaceIndex)
-    key: Key = node.Identifier if type(node.Identifier) is kind else 0
-    return key
+    key: Key = node.Identifier
+    return key if type(key) is kind else 0
 
 
 def node_id(key: Key) -> ua.NodeId:
@@ -192,4 +192,4 @@ def pack_samples(samples: Samples, types: Any, timestamps: Any, server: Any, han
     in_use = _IN_USE.take(rows["type"] * 16 + rows["mask"], axis=0)
     if handles is None:
         in_use[:, :4] = False
-    return rows.view(np.uint8)[in_use.ravel()].tobytes()
+    return bytes(rows.view(np.uint8)[in_use.ravel()])

@@ -108,8 +108,6 @@ class Client(BareClient):
 
     async def notifications(self):
         """All that the plant has caused so far."""
-        for _ in range(3):  # the server takes one snapshot a turn of its loop, and this waits for several
-            await self.value("S01.Online")
         found, acknowledged = [], []
         while (message := (await self.publish(*acknowledged)).NotificationMessage).NotificationData:
             acknowledged = [message.SequenceNumber]
@@ -127,12 +125,12 @@ class Client(BareClient):
 
 
 class Rig(ExitStack):
-    def __init__(self, data, opcua=OPEN, history=None, **site):
+    def __init__(self, data, opcua=OPEN, history=None, scans=1, **site):
         super().__init__()
         self.data, self.store = data, opcua_server.CertificateStore(data)
         self.bench = Bench(make_site(data, opcua={"port": 0} | opcua, **site))
         self.plant, self.accounts = self.bench.plant, Accounts(data, self.bench.clock)
-        self.bench.run()
+        self.bench.run(scans)
         self.history = history or Remembered()
         if not history:
             self.plant.subscribe(self.history)

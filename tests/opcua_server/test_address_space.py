@@ -216,3 +216,19 @@ async def test_a_site_of_99840_cells_has_its_last_cell(start):
     assert len(await client.browse("B1", Id.HasNotifier)) == 240
     assert (await client.browse("S240.Module26"))[-1] == "S240.Cell416"
     assert await client.value("S240.Cell416.Voltage") == 3.456
+
+
+async def test_the_small_services_answer(rig, client):
+    (server,) = await client.asyncua.find_servers()
+    assert (server.ApplicationUri, server.DiscoveryUrls) == (rig.store.own().uri, [rig.url])
+    ids = [node("S01.Voltage"), node(Id.Server)]
+    assert (await client.ask("RegisterNodes", NodesToRegister=ids)).RegisteredNodeIds == ids
+    assert await refusal(client.ask("UnregisterNodes", NodesToUnregister=ids)) == "no refusal"
+
+
+async def test_before_the_first_poll_nothing_is_known(start):
+    rig = start(scans=0)
+    results = await (await rig.connect()).read(
+        "S01.Voltage", "S01.CellVoltages", "S01.Module01.Soc", "Site.Soc"
+    )
+    assert [(result.Value.Value, result.StatusCode.is_bad()) for result in results] == [(None, True)] * 4

@@ -87,6 +87,8 @@ def processed(name, start, end, minutes):
         (0, None, 6, True, [0, 2, 3, 5, 6, (6.02, NO_BOUND)]),
         (None, 6, 3, False, [6, 5, 3]),
         (None, 7, 6, True, [(7, NO_BOUND), 6, 5, 3, 2, 0]),
+        (3, None, 0, True, [3, 5, 6]),
+        (None, None, 2, True, [6, 5]),
         (0, 0, 0, True, [0, 2]),
         (0, 0, 0, False, [0]),
         (1, 1, 0, True, [0, 2]),
@@ -96,13 +98,23 @@ def processed(name, start, end, minutes):
 )
 async def test_raw_values_and_their_bounds(rig, client, first, end, count, bounds, expected):
     store(rig, dict.fromkeys([0, 2, 3, 5, 6], 3.3))
-    for size in [count] if count else [0, 1, 2, 3]:  # between two times, the count only sets the pages
+    for size in (
+        [count] if None in (first, end) else [0, 1, 2, 3]
+    ):  # between two times, the count only sets the pages
         found = await pages(client, raw(first, end, size, bounds))
         assert max(map(len, found)) <= (size or 9)
         values = [value for values in found for value in values]
         assert [
             minute_of(v) if v.StatusCode.is_good() else (minute_of(v), status_of(v)) for v in values
         ] == expected
+
+
+async def test_a_stock_client_that_gives_no_range_gets_everything(rig, client):
+    store(rig, {0: 3.1, 1: 3.2})
+    rig.bench.hold(17, 3.612, 5)
+    assert [*map(shown, await client.asyncua.get_node(node(CELL)).read_raw_history())] == [3.1, 3.2]
+    (event,) = await client.asyncua.nodes.server.read_event_history(evtypes=Id.ExclusiveLevelAlarmType)
+    assert event.SourceName == "S01.Cell017"
 
 
 async def test_a_month_comes_a_bounded_page_at_a_time(rig, client):
@@ -188,7 +200,7 @@ async def test_interpolation_is_right_across_many_windows(rig, client, span):
     [
         ("S09.Voltage", raw(0, 1), "BadNodeIdUnknown"),
         ("S01.CellVoltages", raw(0, 1), "BadHistoryOperationUnsupported"),
-        (CELL, raw(0, None), "BadHistoryOperationInvalid"),
+        (CELL, ua.ReadAtTimeDetails([]), "BadHistoryOperationInvalid"),
         (CELL, raw(0, 1), "GoodNoData"),
         (CELL, processed("Total", 0, 1, 1), "BadAggregateNotSupported"),
         (CELL, processed("Count", 1, 1, 1), "BadInvalidArgument"),

@@ -6,7 +6,7 @@ import math
 import pytest
 from asyncua import ua
 
-from benchmarks.opcua_peers.client import item
+from benchmarks.opcua_peers.client import item, node
 from tests.opcua_server.rig import Id, Status, identity, refusal, until
 
 OVERFLOW = 0x480
@@ -150,7 +150,6 @@ async def test_sampling_queues_and_disabling_forgets(rig, cell):
 async def test_modify_takes_effect(rig, cell):
     await cell.watch()
     rig.ramp(3.31, 3.32, 3.33)
-    await cell.client.value(CELL)
     assert (await cell.modify(QueueSize=2, Filter=deadband(ABSOLUTE, 0.05))).RevisedQueueSize == 2
     rig.ramp(3.34)
     assert await cell.changes() == [(3.32, OVERFLOW), 3.33]
@@ -310,3 +309,20 @@ async def test_the_servers_clock_is_reported_without_scans(client):
     await client.watch(item(Id.Server_ServerStatus_CurrentTime))
     (first,) = (await client.changes())[-1:]
     assert (await until(client.changes))[0] > first
+
+
+async def test_a_waiting_publish_request_can_be_cancelled(client):
+    await client.subscribe([], 3_600_000)
+    request = client.request("Publish")
+    waiting = asyncio.ensure_future(refusal(client.send(request)))
+    await asyncio.sleep(0)  # it is sent
+    assert (await client.ask("Cancel", RequestHandle=request.RequestHeader.RequestHandle)).CancelCount == 1
+    assert await waiting == "BadRequestCancelledByClient"
+
+
+async def test_a_client_can_ask_which_items_it_has(client):
+    await client.watch(item(CELL, 7), item("S01.CellSocs", 8))
+    ids, handles = await client.asyncua.nodes.server.call_method(
+        node(Id.Server_GetMonitoredItems), client.subscription
+    )
+    assert (ids, handles) == ([result.MonitoredItemId for result in client.items], [7, 8])
