@@ -34,6 +34,8 @@ from plant import Quality, Snapshot
 from plant.signals import Signal
 
 Slots = NDArray[np.intp]
+SlotTable = dict[str, tuple[Scope, int, int]]
+"""From what follows the owner in a node id, to the scope, the start of the column, and the index."""
 
 _ELEMENTS = {Type.Double: "<f8", Type.UInt32: "<u4", Type.Boolean: "?"}
 _IS_ARRAY = 0x80
@@ -70,11 +72,12 @@ class Live:
     def slot(self, key: str) -> int | None:
         """Of a node id, if it names a scalar signal that is not a text."""
         owner, _, rest = key.partition(".")
-        if (table := self._slots.get(owner)) and (entry := table.get(rest)):
-            scope, start, index = entry
-            rows = self._rows[owner][scope]
-            return start + rows.start + index if index < len(rows) else None
-        return None
+        try:
+            table, rows = self._slots[owner]
+            scope, start, index = table[rest]
+            return start + rows[scope][index]
+        except LookupError:
+            return None
 
     def signal_at(self, slot: int) -> Signal:
         return self._columns[bisect_right(self._starts, slot) - 1].signal
@@ -118,9 +121,9 @@ class Live:
         self._fill(number)
         return self._value[slots], self._quality[slots], self._source.item(slots.start)
 
-    def _slot_tables(self) -> dict[str, dict[str, tuple[Scope, int, int]]]:
-        """For each owner, from the rest of a node id to its scope, column start and index."""
-        tables: dict[Scope, dict[str, tuple[Scope, int, int]]] = {scope: {} for scope in Scope}
+    def _slot_tables(self) -> dict[str, tuple[SlotTable, dict[Scope, range]]]:
+        """For each owner its rows, and a table that it shares with all of its kind."""
+        tables: dict[Scope, SlotTable] = {scope: {} for scope in Scope}
         for scope, signal, start, _ in self._columns:
             if scope <= Scope.STRING:
                 tables[scope][signal.node] = (scope, start, 0)
@@ -129,7 +132,7 @@ class Live:
                 for part, (of, number) in PARTS.items():
                     if of is scope and number <= longest:
                         tables[Scope.STRING][f"{part}.{signal.node}"] = (scope, start, number - 1)
-        return {owner: tables[min(rows)] for owner, rows in self._rows.items()}
+        return {owner: (tables[min(rows)], rows) for owner, rows in self._rows.items()}
 
     def _fill(self, number: int) -> None:
         if number in self._filled:

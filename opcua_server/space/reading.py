@@ -1,18 +1,16 @@
 """The Read service (Part 4, 5.11.2). Drivers that poll send thousands of ids at a time."""
 
-import struct
+import re
 
 import numpy as np
 from asyncua import ua
 
 from opcua_server.capacity import MAX_VALUES_PER_CALL
 from opcua_server.space.address_space import AddressSpace
-from opcua_server.space.attributes import Attribute, Attributes
+from opcua_server.space.attributes import Attributes
 from opcua_server.space.live import Live
 from opcua_server.transport.decoding import Body, index_range
 from opcua_server.transport.encoding import (
-    NAMESPACE,
-    NOTHING,
     NULL,
     Fault,
     Sample,
@@ -20,7 +18,6 @@ from opcua_server.transport.encoding import (
     now,
     pack_sample,
     pack_samples,
-    uint32,
 )
 from opcua_server.transport.request import Request, Results
 from plant.commands import User
@@ -30,11 +27,13 @@ RUN = 1000
 SHORT_RUN = 8
 """Fewer are not worth the arrays."""
 
-_OUR_TEXT_ID = struct.pack("<BH", 3, NAMESPACE)
-_EMPTY = (NOTHING, uint32(0))
-_PLAIN_VALUE = {uint32(Attribute.Value) + part + b"\0\0" + encoding for part in _EMPTY for encoding in _EMPTY}
-"""How a `ReadValueId` ends when it asks for a whole value in the default encoding."""
-_PLAIN_VALUE_BYTES = 14
+_PLAIN_VALUE = re.compile(
+    rb"\x03\x02\0 (.)\0\0\0 ([A-Za-z0-9_.-]+)"  # a text id in our namespace, after its length
+    rb"\x0d\0\0\0"  # the Value attribute
+    rb"(?:\xff{4}|\0{4}) \0\0 (?:\xff{4}|\0{4})",  # no index range, and the default encoding
+    re.VERBOSE | re.DOTALL,
+)
+"""The `ReadValueId` that a poll repeats."""
 
 
 class Reading:
@@ -66,17 +65,16 @@ class Reading:
 
     def _take_slots(self, body: Body, most: int) -> list[int]:
         """As long as the request asks for plain values of signals. This is where a poll spends its time."""
-        data, position, slot_of = body.data, body.position, self._live.slot
-        slots: list[int] = []
-        while len(slots) < most and data.startswith(_OUR_TEXT_ID, position):
-            start = position + 7
-            end = start + int.from_bytes(data[position + 3 : start], "little")
-            if data[end : end + _PLAIN_VALUE_BYTES] not in _PLAIN_VALUE:
+        data, position, slot_of, match = body.data, body.position, self._live.slot, _PLAIN_VALUE.match
+        slots = []
+        for _ in range(most):
+            if not (found := match(data, position)):
                 break
-            if (slot := slot_of(data[start:end].decode("latin-1"))) is None:
+            length, key = found.groups()
+            if length[0] != len(key) or (slot := slot_of(key.decode())) is None:
                 break
             slots.append(slot)
-            position = end + _PLAIN_VALUE_BYTES
+            position = found.end()
         body.position = position
         return slots
 
