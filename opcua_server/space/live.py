@@ -39,6 +39,7 @@ SlotTable = dict[str, tuple[Scope, int, int]]
 
 _ELEMENTS = {Type.Double: "<f8", Type.UInt32: "<u4", Type.Boolean: "?"}
 _IS_ARRAY = 0x80
+_NO_READING = np.uint8(Quality.NO_READING)
 
 
 class Column(NamedTuple):
@@ -141,9 +142,10 @@ class Live:
         value, quality, source = (v[start : start + size] for v in (self._value, self._quality, self._source))
         value[:], quality[:], source[:] = _column(self.snapshot, scope, signal)
         if signal.kind == "number":  # as the historian stores it, and so that noise below that is no change
-            value[:] = value.round(signal.decimals) + 0.0  # the sum has no negative zero
-        np.maximum(quality, ~np.isfinite(value) * np.uint8(Quality.NO_READING), out=quality)
-        value[quality >= Quality.NO_READING] = math.nan
+            value.round(signal.decimals, out=value)
+            np.add(value, 0.0, out=value)  # no negative zero
+        np.maximum(quality, _NO_READING, out=quality, where=~np.isfinite(value))
+        value[quality >= _NO_READING] = math.nan
         self._filled.add(number)
 
 
@@ -170,7 +172,7 @@ def numbers_in(variant: bytes) -> NDArray[np.float64]:
 
 
 def _column(snapshot: Snapshot, scope: Scope, signal: Signal) -> tuple[Any, Any, Any]:
-    """Values, qualities and source times. What Cellward knows by itself has the time of the scan."""
+    """Values, their qualities unless they are NaN, and source times."""
     name, scanned = signal.name, ticks(snapshot.time_s)
     if scope < Scope.STRING:
         totals = [snapshot.site] if scope is Scope.SITE else snapshot.banks.values()
@@ -183,12 +185,13 @@ def _column(snapshot: Snapshot, scope: Scope, signal: Signal) -> tuple[Any, Any,
             [string.quality(name) for string in strings],
             source,
         )
-    if scope is Scope.MODULE:
-        values = [getattr(string.modules, name) for string in strings]
-        qualities = [string.module_quality(name) for string in strings]
-    else:
-        values = [getattr(string.cells, name) for string in strings]
-        qualities = [string.cell_quality(name) for string in strings]
+    values = [getattr(string.modules if scope is Scope.MODULE else string.cells, name) for string in strings]
+    if signal.local:
+        return np.concatenate(values), Quality.GOOD, scanned
+    lengths = list(map(len, values))
+    if scope is Scope.CELL and name == "voltage_v":
+        quality = np.concatenate([string.cells.quality for string in strings])
+    else:  # `cell_quality` says the same, at three array operations a string
+        quality = np.repeat(np.array([string.freshness for string in strings], np.uint8), lengths)
     read = all_ticks(np.array([string.cells_time_s for string in strings]))
-    source = scanned if signal.local else np.repeat(read, list(map(len, values)))
-    return np.concatenate(values), np.concatenate(qualities), source
+    return np.concatenate(values), quality, np.repeat(read, lengths)

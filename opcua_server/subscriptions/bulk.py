@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opcua_server.space.live import Live
-from opcua_server.subscriptions.settings import OVERFLOW, Mode, Settings, Trigger
+from opcua_server.subscriptions.settings import ON_TIME, ON_VALUE, OVERFLOW, Mode, Settings
 from opcua_server.transport.encoding import Samples, now, pack_samples
 
 _SETTINGS = list(zip(Settings._fields, ("u4", "u1", "i4", "?", "i4", "u1", "f8"), strict=True))
@@ -164,10 +164,8 @@ class BulkItems:
         value, status, source = self._live.gather(table["slot"][at], self._columns)
         trigger = table["trigger"][at]
         changed = status != table["status"][at]
-        changed |= (trigger >= Trigger.StatusValue) & (
-            np.abs(value - table["value"][at]) > table["deadband"][at]
-        )
-        changed |= (trigger == Trigger.StatusValueTimestamp) & (source != table["source"][at])
+        changed |= (trigger >= ON_VALUE) & (np.abs(value - table["value"][at]) > table["deadband"][at])
+        changed |= (trigger == ON_TIME) & (source != table["source"][at])
         table["due"][at] = self._live.snapshot.scan + table["every"][at].astype(np.int64)
         rows = rows[changed]
         if len(rows):

@@ -10,7 +10,8 @@ from opcua_server.transport.encoding import Fault, Status
 from plant.signals import Signal
 
 Mode = ua.MonitoringMode
-Trigger = ua.DataChangeTrigger
+ON_STATUS, ON_VALUE, ON_TIME = range(3)
+"""The `DataChangeTrigger`s. Each also reports what the one before does."""
 
 OVERFLOW = 0x0480
 """The status bits that mark the value next to a gap in a queue."""
@@ -25,7 +26,7 @@ class Settings(NamedTuple):
     discard_oldest: bool
     every: int = 1
     """The sampling interval in beats: scans for a signal, seconds for anything else."""
-    trigger: int = Trigger.StatusValue
+    trigger: int = ON_VALUE
     deadband: float = 0.0
 
 
@@ -51,7 +52,7 @@ def value_settings(
     if not hasattr(given, "DeadbandType"):  # asyncua decodes to another class than `ua.DataChangeFilter`
         raise Fault(Status.BadMonitoredItemFilterUnsupported)
     deadband = _deadband(given.DeadbandType, given.DeadbandValue, signal)
-    trigger = min(given.Trigger, Trigger.StatusValue) if deadband else given.Trigger
+    trigger = min(given.Trigger, ON_VALUE) if deadband else given.Trigger
     return settings._replace(trigger=int(trigger), deadband=deadband)
 
 

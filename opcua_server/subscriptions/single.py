@@ -10,7 +10,7 @@ from opcua_server.events.filters import EventFilter
 from opcua_server.space.attributes import Reader
 from opcua_server.space.live import numbers_in
 from opcua_server.subscriptions.allowance import Sort
-from opcua_server.subscriptions.settings import OVERFLOW, Mode, Settings, Trigger
+from opcua_server.subscriptions.settings import ON_TIME, ON_VALUE, OVERFLOW, Mode, Settings
 from opcua_server.transport.encoding import BAD, Id, Key, Sample, now, pack_sample, uint32
 from plant.commands import Role
 from plant.signals import Signal
@@ -94,11 +94,11 @@ class ValueItem(SingleItem):
 
     def _differs(self, sample: Sample, last: Sample) -> bool:
         trigger, deadband = self.settings.trigger, self.settings.deadband
-        if sample.status != last.status or (
-            trigger == Trigger.StatusValueTimestamp and sample.source != last.source
-        ):
+        if sample.status != last.status:
             return True
-        if trigger == Trigger.Status or sample.variant == last.variant:
+        if trigger != ON_VALUE:
+            return trigger == ON_TIME and sample != last
+        if sample.variant == last.variant:
             return False
         if not deadband or sample.status >= BAD:
             return True

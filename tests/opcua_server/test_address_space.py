@@ -5,8 +5,12 @@ import pytest
 from asyncua import Client, ua
 
 from benchmarks.opcua_peers.client import node
+from opcua_server.space.live import Live
 from opcua_server.space.members import SIGNALS
+from opcua_server.space.quality import STATUS_OF_QUALITY
+from opcua_server.space.topology import NAMERS, Scope, Topology
 from opcua_server.space.units import engineering_units
+from tests.bench import Bench, make_site
 from tests.opcua_server.rig import Id, refusal
 
 
@@ -232,3 +236,19 @@ async def test_before_the_first_poll_nothing_is_known(start):
         "S01.Voltage", "S01.CellVoltages", "S01.Module01.Soc", "Site.Soc"
     )
     assert [(result.Value.Value, result.StatusCode.is_bad()) for result in results] == [(None, True)] * 4
+
+
+def test_the_servers_qualities_are_the_plants():
+    bench = Bench(make_site(strings=3, cells=20))
+    bench.run()
+    bench.dead.add("S02")
+    bench.hold(17, math.nan, 4)
+    bench.dead.add("S03")
+    snapshot = bench.run()
+    live = Live(Topology(bench.site), snapshot)
+    for name, string in snapshot.strings.items():
+        for scope, quality_of in ((Scope.CELL, string.cell_quality), (Scope.MODULE, string.module_quality)):
+            for signal in SIGNALS[scope].values():
+                expected = STATUS_OF_QUALITY[quality_of(signal.name)].tolist()
+                keys = [f"{NAMERS[scope](name, n + 1)}.{signal.node}" for n in range(len(expected))]
+                assert [live.scalar(live.slot(key)).status for key in keys] == expected, keys[0]
