@@ -37,6 +37,9 @@ COLUMNS = (
     "description",
 )
 
+_MODEL_VERSION = 'Version="1.0.0" PublicationDate="2026-12-20T00:00:00Z"'
+_STANDARD_VERSION = 'Version="1.04.7" PublicationDate="2020-07-15T00:00:00Z"'
+"""Older than the server's own, so that older tools take the file."""
 _IN_FILE = 1
 """A node set counts its own namespaces, from 1."""
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -84,14 +87,13 @@ class Export:
     def write_node_set(self, file: TextIO) -> None:
         """The types and the site. Conditions are left out: a client learns of them from their events."""
         graph = self._space.graph
-        standard = graph.nodes[Id.OPCUANamespaceMetadata_NamespaceVersion].value
         file.write(
             '<?xml version="1.0" encoding="utf-8"?>\n'
             '<UANodeSet xmlns="http://opcfoundation.org/UA/2011/03/UANodeSet.xsd"'
             ' xmlns:uax="http://opcfoundation.org/UA/2008/02/Types.xsd">\n'
             f"<NamespaceUris><Uri>{NAMESPACE_URI}</Uri></NamespaceUris>\n"
-            f'<Models><Model ModelUri="{NAMESPACE_URI}" Version="1.0.0">'
-            f'<RequiredModel ModelUri="{STANDARD_URI}" Version="{standard and standard.Value}"/>'
+            f'<Models><Model ModelUri="{NAMESPACE_URI}" {_MODEL_VERSION}>'
+            f'<RequiredModel ModelUri="{STANDARD_URI}" {_STANDARD_VERSION}/>'
             "</Model></Models>\n"
         )
         file.writelines(self._element(self._space.node(key)) for key in graph.nodes if isinstance(key, str))
@@ -149,7 +151,9 @@ class Export:
             _tagged(kind, _content(item, kind))
             for item in (variant.Value if variant.is_array else [variant.Value])
         ]
-        return f"<Value>{_tagged(f'ListOf{kind}', ''.join(items)) if variant.is_array else items[0]}</Value>"
+        return (
+            f"<Value>\n{_tagged(f'ListOf{kind}', ''.join(items)) if variant.is_array else items[0]}</Value>"
+        )
 
 
 def _id(key: Key) -> str:
@@ -161,7 +165,8 @@ def _text(text: str) -> str:
 
 
 def _tagged(name: str, content: str) -> str:
-    return f"<uax:{name}>{content}</uax:{name}>"
+    indent = "\n" if content.startswith("<") else ""  # asyncua ignores an element that has no text at all
+    return f"<uax:{name}>{indent}{content}</uax:{name}>"
 
 
 def _content(value: Any, kind: str = "") -> str:

@@ -1,6 +1,8 @@
 """The historian, asked from worker threads and in OPC UA's own time."""
 
 import asyncio
+import math
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
@@ -16,6 +18,8 @@ from plant.protocols import HistoryReader, Tag
 T = TypeVar("T")
 
 WORKERS = 2
+SHARE = 0.2
+BURST_S = 2.0
 EARLIEST, LATEST = ticks(0), ticks(2**33)
 MILLISECOND = TICKS_PER_S // 1000
 MARGIN = 2 * MILLISECOND
@@ -58,12 +62,23 @@ class Archive:
     def __init__(self, history: HistoryReader) -> None:
         self.history = history
         self._workers = ThreadPoolExecutor(WORKERS, "opcua-history")
+        self._turn, self._paid_until_s = asyncio.Lock(), -math.inf
 
     def close(self) -> None:
         self._workers.shutdown(cancel_futures=True)
 
     async def ask(self, query: Callable[..., T], *arguments: Any) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._workers, query, *arguments)
+        """Queries share the GIL with the scan, so after a burst they get only a share of the time."""
+
+        def timed() -> tuple[T, float]:
+            started_s = time.thread_time()
+            return query(*arguments), time.thread_time() - started_s
+
+        async with self._turn:
+            await asyncio.sleep(max(self._paid_until_s - time.monotonic(), 0))
+        answer, cpu_s = await asyncio.get_running_loop().run_in_executor(self._workers, timed)
+        self._paid_until_s = max(self._paid_until_s, time.monotonic() - BURST_S) + cpu_s / SHARE
+        return answer
 
     async def samples(self, tag: Tag, start: int, end: int, most: int) -> Samples:
         """The first `most` on the way from `start` to `end`, both included, which may be back in time."""
