@@ -19,6 +19,7 @@ mod ledger;
 mod meter;
 pub mod methods;
 mod pause;
+pub mod physics;
 mod reason;
 mod report;
 mod saved;

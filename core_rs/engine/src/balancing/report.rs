@@ -98,7 +98,8 @@ fn explain(reasons: &mut [u8], how: &Deliberation, ledger: &Entries, sure_within
         let settled = pick(high[i] - low[i] > sure_within_ah, Reason::NotSure as u8, Reason::Balanced as u8);
         let idle = permits[i].reason(surplus[i] < 0.0, pick(surplus[i] == 0.0, settled, sign(surplus[i])));
         let working = pick(granted[i] == IDLE, Reason::HeatBudget as u8, sign(granted_a[i]));
-        reasons[i] = pick(wanted[i] == IDLE, idle, pick(halted, halt, working));
+        let at_rest = (wanted[i] == IDLE) | ((granted[i] != IDLE) & (granted_a[i] == 0.0));
+        reasons[i] = pick(at_rest, idle, pick(halted, halt, working));
     }
     reasons.iter().fold(0, |present, &reason| present | 1 << (reason & 31))
 }

@@ -19,6 +19,8 @@ pub enum Kind {
     Choice(&'static [&'static str]),
     /// Off by default.
     Flag,
+    /// A text of cell numbers, empty by default.
+    Cells,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -41,11 +43,16 @@ impl Setting {
         Self { name, about, kind: Kind::Flag }
     }
 
+    pub const fn cells(name: &'static str, about: &'static str) -> Self {
+        Self { name, about, kind: Kind::Cells }
+    }
+
     pub fn default_value(&self) -> Value {
         match self.kind {
             Kind::Number { default, .. } => Value::Number(default),
             Kind::Choice(choices) => Value::Text(choices[0].into()),
             Kind::Flag => Value::Flag(false),
+            Kind::Cells => Value::Text(String::new()),
         }
     }
 
@@ -55,6 +62,7 @@ impl Setting {
             Kind::Number { low, high, .. } => format!("a number from {low} to {high}"),
             Kind::Choice(choices) => format!("one of: {}", choices.join(", ")),
             Kind::Flag => "true or false".into(),
+            Kind::Cells => "cell numbers in one text, such as \"1, 9, 2\"".into(),
         }
     }
 
@@ -62,7 +70,7 @@ impl Setting {
         match (&self.kind, value) {
             (Kind::Number { low, high, .. }, Value::Number(number)) => (low..=high).contains(&number),
             (Kind::Choice(choices), Value::Text(text)) => choices.contains(&text.as_str()),
-            (Kind::Flag, Value::Flag(_)) => true,
+            (Kind::Flag, Value::Flag(_)) | (Kind::Cells, Value::Text(_)) => true,
             _ => false,
         }
     }
@@ -107,6 +115,34 @@ impl Settings {
     pub fn choice(&self, name: &str) -> &str {
         let Some(Value::Text(text)) = self.get(name) else { panic!("{name} is not a choice setting") };
         text
+    }
+
+    /// # Errors
+    /// When the number has a fraction.
+    pub fn whole(&self, name: &str) -> Result<usize, Invalid> {
+        let number = self.number(name);
+        require(number.fract() == 0.0, || {
+            format!("`settings.{name}` should be a whole number, not {number}.")
+        })?;
+        Ok(number as usize)
+    }
+
+    /// The indices of the listed cells.
+    ///
+    /// # Errors
+    /// For a word that is not the number of one of the `cells`, or a cell that is listed twice.
+    pub fn cells(&self, name: &str, cells: usize) -> Result<Vec<usize>, Invalid> {
+        let mut indices = Vec::new();
+        for word in self.choice(name).replace(',', " ").split_whitespace() {
+            let number = word.parse().ok().filter(|number: &usize| (1..=cells).contains(number));
+            let index = number.map(|number| number - 1).filter(|index| !indices.contains(index));
+            indices.push(index.ok_or_else(|| {
+                Invalid(format!(
+                    "`settings.{name}` should list cells from 1 to {cells}, each once. Mend {word:?}."
+                ))
+            })?);
+        }
+        Ok(indices)
     }
 
     pub fn flag(&self, name: &str) -> bool {

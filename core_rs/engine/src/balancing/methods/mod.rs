@@ -4,6 +4,9 @@
 //! `build`), and give it a line here. The site file, the registers, the HMI, `cellward compare` and the
 //! test suite that holds for every method all follow from that.
 
+mod ranking;
+mod selection;
+
 use super::{CHARGE_POLICY, Circuit, Controller, Setting, Setup};
 use crate::Invalid;
 
@@ -25,6 +28,10 @@ macro_rules! methods {
 // The numbers go over the wire, so they never change.
 methods! {
     passive = 1,
+    inductive = 2,
+    ac_bus = 3,
+    flying_capacitor = 4,
+    modular = 5,
 }
 
 /// What a method tells the rest of Cellward about itself.
