@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from core_rs.plans import charge_voltage_limit, discharge_voltage_limit
 from plant.alarms import Alarm
 from plant.balancing.decision import Decision
 from plant.balancing.reasons import BalanceReason
@@ -45,6 +46,10 @@ def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
         getattr(cells, name).setflags(write=False)
     min_v, max_v = (watched.min_v, watched.max_v) if watched else (NAN, NAN)
     voltage_v = watched.sum_v if watched and math.isnan(reading.voltage_v) else reading.voltage_v
+    full_v = empty_v = NAN
+    if watched and not math.isnan(watched.sum_v):
+        full_v = charge_voltage_limit(watched.shown_v, string.limits.cell_full_v)
+        empty_v = discharge_voltage_limit(watched.shown_v, string.limits.cell_empty_v)
     online = string.freshness is not Quality.LINK_LOST
     return StringState(
         name=config.name,
@@ -73,8 +78,8 @@ def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
         charge_limit_term=derating.charge.term,
         discharge_limit_a=derating.discharge.current_a,
         discharge_limit_term=derating.discharge.term,
-        charge_voltage_limit_v=voltage_v + config.cells * (string.limits.cell_full_v - max_v),
-        discharge_voltage_limit_v=voltage_v - config.cells * (min_v - string.limits.cell_empty_v),
+        charge_voltage_limit_v=full_v,
+        discharge_voltage_limit_v=empty_v,
         connection=string.switchgear.connection if online else Connection.UNKNOWN,
         tripped=string.tripped,
         control=config.control,

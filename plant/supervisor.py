@@ -143,11 +143,16 @@ class Supervisor:
         if reading.temperatures_c is not None:
             self.temperatures = Temperatures.from_sensors(reading.temperatures_c, self.config.cells)
             self._alarms.check_temperatures(self._temperatures_age.lap(), self.temperatures)
-        # A string voltage that no cell bears out is a sensor fault, or a controller that is starting.
-        borne_out = self.config.is_in_series and _has_good_cells(self.watched)
-        self._alarms.check_summary(elapsed_s, reading, reading.voltage_v if borne_out else math.nan)
+        self._alarms.check_summary(elapsed_s, reading, self._supervised_voltage_v())
         self._alarms.check_sensors(elapsed_s, self._sensor_fault())
         return cells_elapsed_s
+
+    def _supervised_voltage_v(self) -> float:
+        """A string voltage that no cell bears out is a sensor fault, or a controller that is starting."""
+        if self.watched is None or not _has_good_cells(self.watched):
+            return math.nan
+        measured = self.config.is_in_series and not math.isnan(self.reading.voltage_v)
+        return self.reading.voltage_v if measured else self.watched.sum_v
 
     def _sensor_fault(self) -> str | None:
         if self.watched is None:

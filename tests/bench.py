@@ -16,6 +16,7 @@ VIEWER, OPERATOR, ENGINEER = (User(role.name.lower(), role) for role in Role)
 def make_site(data="data", strings=1, cells=32, string=None, **tables):
     """`string` has keys for every string; `tables` are the site file's other tables."""
     common = {"profile": "cellward", "cells": cells, "chemistry": "lfp", "capacity_ah": 280, "control": True}
+    common["timeout_s"] = 20  # so that a loaded machine does not pass for a dead device
     return Site.model_validate(
         {
             "site": {"name": "Test site", "data": data},

@@ -54,6 +54,16 @@ class Site(Table):
             raise ValueError(f'strings: "{spelt}" names {uses} strings or banks. Give each its own name.')
         return self
 
+    @model_validator(mode="after")
+    def _modular_strings_stand_alone(self) -> Self:
+        for index, string in enumerate(self.strings):
+            if not string.is_in_series and len(self.banks[string.bank]) > 1:
+                raise ValueError(
+                    f'strings[{index}] "{string.name}": a modular string sets its own voltage, so it cannot be '
+                    "in parallel with others. Give it a `bank` of its own."
+                )
+        return self
+
     @cached_property
     def by_name(self) -> dict[str, StringConfig]:
         return {string.name: string for string in self.strings}

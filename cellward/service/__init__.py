@@ -1,0 +1,1 @@
+"""The running product: `stack` wires the parts together, and `site`, `demo` and `replay` each drive one."""

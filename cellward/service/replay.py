@@ -1,0 +1,168 @@
+"""`cellward replay`: the whole stack on a recorded log, one scan a row, on the log's clock."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from cellward.service.claims import check_ports, hold_folder
+from cellward.service.local import scratch_folder, welcome
+from cellward.service.scanning import on_signals, rest
+from cellward.service.stack import Stack, assemble
+from cellward.site_file import local_site, served_at
+from historian.samples import Samples
+from modbus_bridge import Bridge
+from plant import InputError
+from plant.clock import ManualClock
+from plant.field import Reading
+from simulator import ReplayedController, serve
+
+STRING = "S01"
+LONGEST_GAP_ROWS = 5
+"""A gap in the log is waited out for at most this many usual rows."""
+POLL_S = 10.0
+POLL_TRIES = 100
+
+
+@dataclass(frozen=True)
+class Pack:
+    """What the user says of the recorded pack. The rest is taken from the log."""
+
+    chemistry: str | None
+    capacity_ah: float | None
+    limits: dict[str, float]
+
+
+def string_table(samples: Samples, pack: Pack) -> dict[str, Any]:
+    capacity_ah = pack.capacity_ah or guess_capacity_ah(samples)
+    peak_a = float(np.fmax.reduce(np.abs(samples.current_a), initial=capacity_ah))
+    return {
+        "name": STRING,
+        "timeout_s": POLL_S / 2,
+        "cells": samples.cell_voltages_v.shape[1],
+        "chemistry": pack.chemistry or guess_chemistry(samples),
+        "capacity_ah": capacity_ah,
+        "limits": {"charge_a": peak_a, "discharge_a": peak_a} | pack.limits,  # a log does not give its rating
+    }
+
+
+def guess_chemistry(samples: Samples) -> str:
+    """An LFP cell spends its life between 3.0 and 3.45 V."""
+    usual_v = np.nanmedian(samples.cell_voltages_v[:: len(samples.time_s) // 2000 + 1])
+    return "nmc" if usual_v > 3.47 else "ultracap" if usual_v < 2.75 else "lfp"
+
+
+def guess_capacity_ah(samples: Samples) -> float:
+    """Charge against the log's own SoC where it has one; otherwise the widest swing of charge."""
+    steps_s = np.diff(samples.time_s)
+    unbroken = steps_s <= LONGEST_GAP_ROWS * _usual_step_s(samples)
+    drawn_ah = np.nan_to_num(samples.current_a[:-1] * steps_s * unbroken / 3600)
+    fall = np.nan_to_num(-np.diff(samples.soc_pct) * unbroken / 100)
+    stretches = np.flatnonzero(np.append(True, ~unbroken[:-1]) | (np.arange(len(fall)) % 500 == 0))[
+        : len(fall)
+    ]
+    if len(stretches):
+        charge_ah, soc = np.add.reduceat(drawn_ah, stretches), np.add.reduceat(fall, stretches)
+        if np.abs(soc).sum() >= 0.1 and charge_ah @ soc > 0:
+            return round(float(charge_ah @ soc / (soc @ soc)), 1) or 1.0
+    return max(round(float(np.ptp(np.cumsum(np.append(0.0, drawn_ah)))), 1), 1.0)
+
+
+def _usual_step_s(samples: Samples) -> float:
+    return float(np.median(np.diff(samples.time_s))) if len(samples.time_s) > 1 else 1.0
+
+
+def _readings(samples: Samples) -> Iterator[Reading]:
+    for row in range(len(samples.time_s)):
+        yield Reading(
+            voltage_v=float(samples.voltage_v[row]),
+            current_a=float(samples.current_a[row]),
+            soc_pct=float(samples.soc_pct[row]),
+            cell_voltages_v=samples.cell_voltages_v[row],
+            temperatures_c=samples.temperatures_c[row],
+        )
+
+
+async def run_replay(
+    log: Path,
+    samples: Samples,
+    pack: Pack,
+    speed: float,
+    data: Path | None,
+    ports: tuple[int, int, int],
+    stay: bool,
+) -> None:
+    stop, table = on_signals(), string_table(samples, pack)
+    scan_s = min(max(_usual_step_s(samples), 0.05), 3600)
+    with scratch_folder(data) as folder:
+        site = local_site(
+            str(log), f"Replay of {log.name}"[:200], folder, scan_s, ports, [table], historian={"keep": True}
+        )
+        check_ports(site, None)
+        print(f"Replaying as {table['chemistry']} cells of {table['capacity_ah']:g} Ah.", file=sys.stderr)
+        clock, controller = (
+            ManualClock(float(samples.time_s[0])),
+            ReplayedController(next(_readings(samples))),
+        )
+        with hold_folder(folder):
+            async with serve([(site.strings[0], controller)]) as string_ports:
+                with assemble(served_at(site, dict(string_ports)), clock, keep_state=False) as stack:
+                    async with Bridge(stack.plant.site, stack.plant) as bridge:
+                        rows = await _Player(stack, bridge, controller, clock).play(samples, speed, stop)
+                    await asyncio.to_thread(stack.recorder.flush)
+                    print(f"replayed {rows} of {len(samples.time_s)} rows", flush=True)
+                    if stay and not stop.is_set():
+                        print("The servers go on showing the last row. Ctrl+C stops them.", file=sys.stderr)
+                        await stop.wait()
+
+
+@dataclass(frozen=True)
+class _Player:
+    stack: Stack
+    bridge: Bridge
+    controller: ReplayedController
+    clock: ManualClock
+
+    async def play(self, samples: Samples, speed: float, stop: asyncio.Event) -> int:
+        """Falls behind `speed` rather than skip a row. Returns how many were played."""
+        steps_s = np.diff(samples.time_s, append=samples.time_s[-1])
+        waits_s = np.minimum(steps_s, LONGEST_GAP_ROWS * _usual_step_s(samples)) / speed
+        console = Console(stderr=True)
+        bar = Progress(
+            console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+        )
+        task, due_s = bar.add_task("Replaying", total=len(waits_s)), time.monotonic()
+        try:
+            for row, reading in enumerate(_readings(samples)):
+                if stop.is_set():
+                    return row
+                await self._scan(float(samples.time_s[row]), reading)
+                if row == 0:
+                    welcome(self.stack)
+                    bar.start()
+                bar.advance(task)
+                due_s = max(due_s + waits_s[row], time.monotonic() - 1.0)
+                await rest(due_s - time.monotonic(), stop)
+        finally:
+            bar.stop()
+        return len(waits_s)
+
+    async def _scan(self, time_s: float, reading: Reading) -> None:
+        plant = self.stack.plant
+        self.controller.reading, before = reading, plant.strings[STRING].reading
+        self.clock.advance_to(time_s)
+        for _ in range(POLL_TRIES):
+            await self.bridge.poll(POLL_S)
+            if plant.strings[STRING].reading is not before:
+                self.stack.recorder.wait_for_room()
+                plant.scan()
+                return
+            await asyncio.sleep(0.1)
+        raise InputError(f"The replayed controller does not answer: {plant.strings[STRING].link.last_error}")

@@ -1,0 +1,15 @@
+"""`cellward simulate`: a site file's strings, as controllers."""
+
+from pathlib import Path
+
+from cellward.service.scanning import on_signals
+from cellward.site_file import read_site
+from plant.clock import SystemClock
+from simulator import SimulatedSite
+
+
+async def run_simulation(path: Path, seed: int) -> None:
+    stop, site = on_signals(), read_site(path)
+    async with SimulatedSite(site, seed).running(SystemClock(), min(site.site.scan_s, 1.0)) as ports:
+        print(" ".join(["ready", *(f"{name}={port}" for name, port in ports.items())]), flush=True)
+        await stop.wait()
