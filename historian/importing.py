@@ -14,8 +14,8 @@ from historian.store.catalog import FOLDER, Catalog, add_string, reading
 from historian.store.columns import DAY_MS, Tier
 from historian.store.damage import open_catalog
 from historian.store.parquet import bands
-from historian.store.sealing import MAX_PART_SAMPLES
-from historian.store.segments import Draft, enlist, sweep, utc
+from historian.store.sealing import MAX_PART_SAMPLES, merge_rollups
+from historian.store.segments import Draft, enlist, has_readers, sweep, utc
 from historian.store.view import viewing
 from plant.columns import nearest_sensor
 from plant.errors import InputError
@@ -35,12 +35,15 @@ def add_samples(data: Path | str, string: str, samples: Samples) -> int:
     time_ms = _times_ms(samples)
     folder = Path(data) / FOLDER
     try:
-        with closing(open_catalog(Path(data), folder)) as catalog, catalog.filing():
+        with closing(open_catalog(Path(data))) as catalog, catalog.filing():
             try:
-                return _add(catalog, string, samples, time_ms)
+                added = _add(catalog, string, samples, time_ms)
+                with suppress(OSError, sqlite3.Error):  # the rows are in, and merging only makes them quicker
+                    merge_rollups(catalog, int(time_ms[-1]) if added else 0, pause=lambda: None)
+                return added
             finally:
                 with suppress(OSError, sqlite3.Error):  # else the next import or the service sweeps
-                    sweep(catalog, retired_too=False)
+                    sweep(catalog, retired_too=not has_readers(folder))
     except (OSError, sqlite3.Error) as error:
         raise InputError(
             f"{folder}: cannot write here ({getattr(error, 'strerror', None) or error}), so nothing was "
@@ -90,8 +93,8 @@ def _new_rows(folder: Path, string: str, samples: Samples, time_ms: Integers) ->
             if differs.any():
                 when = utc(int(time_ms[ours[differs][0]]))
                 raise InputError(
-                    f"{folder.parent}: {string} already has other voltages at {when:%Y-%m-%d %H:%M:%S} UTC, so "
-                    "nothing was imported. If this is another pack, give it another --string."
+                    f"{folder.parent}: {string} already has other voltages at {when:%Y-%m-%d %H:%M:%S} UTC, "
+                    "so nothing was imported. If this is another pack, give it another --string."
                 )
             is_new[ours] = False
     return np.flatnonzero(is_new)
@@ -105,7 +108,7 @@ def _parts(rows: Rows, time_ms: Integers, cells: int) -> Iterator[Rows]:
 
 def _block(samples: Samples, time_ms: Integers, rows: Rows, band: range) -> Block:
     """What a log cannot know, such as a cell's state of charge, stays NaN."""
-    block = Block.blank(time_ms[rows], Selection.everything(Tier.RAW, band))
+    block = Block.blank(time_ms[rows], Selection.of_band(Tier.RAW, band))
     cells, sensors = samples.cell_voltages_v.shape[1], samples.temperatures_c.shape[1]
     voltage_v = block.cells["voltage_v"] = samples.cell_voltages_v[rows, band.start : band.stop].T.round(3)
     block.cells["quality"] = np.isnan(voltage_v) * float(Quality.NO_READING)
@@ -113,7 +116,7 @@ def _block(samples: Samples, time_ms: Integers, rows: Rows, band: range) -> Bloc
         nearest = nearest_sensor(cells, sensors)[band.start : band.stop]
         block.cells["temperature_c"] = samples.temperatures_c[np.ix_(rows, nearest)].T
     if band.start:
-        return Block(block.time_ms, block.cells, {})
+        return block
     block.string.update(
         voltage_v=samples.voltage_v[rows],
         current_a=samples.current_a[rows],

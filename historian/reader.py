@@ -31,7 +31,7 @@ MAX_BUCKETS = 5_000_000
 
 
 class Reader:
-    """A `HistoryReader`. It keeps nothing open, so any thread or process can use it while the service writes."""
+    """A `HistoryReader`. It keeps nothing open, so any thread or process can use it at any time."""
 
     def __init__(self, data: Path | str) -> None:
         self.folder = Path(data) / FOLDER

@@ -36,7 +36,7 @@ class History:
         end: When = None,
         every: Interval | None = None,
     ) -> "pd.DataFrame":
-        """A row for each scan and cell. With `every`, for each bucket: means, `_min`, `_max` and `samples`."""
+        """A row for each scan and cell, or with `every` each bucket's means, extremes and `samples`."""
         return _frame(self._source.cells(string, cells, start, end, every))
 
     def signals(

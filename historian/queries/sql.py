@@ -10,7 +10,7 @@ from typing import Any
 
 import duckdb
 
-from historian.queries.tables import alarm_table, audit_table, state_names
+from historian.queries.tables import alarm_table, audit_table
 from historian.store import journals
 from historian.store.block import Block, Selection
 from historian.store.catalog import reading
@@ -24,6 +24,7 @@ from historian.store.columns import (
     STRING_COLUMNS,
     Column,
     Tier,
+    state_names,
 )
 from historian.store.damage import report_damage
 from historian.store.parquet import SegmentWriter, files_of
@@ -124,7 +125,7 @@ def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], w
         for string, view in views:
             view.sealed.clear()
             cells = range(view.cells if with_cells else 1)
-            blocks: Iterator[Block] = view.rows(Selection.everything(Tier.RAW, cells), STATISTICS)
+            blocks: Iterator[Block] = view.rows(Selection.of_band(Tier.RAW, cells), STATISTICS)
             for block in blocks:
                 writer.add(string, len(cells), cells, block)
         writer.finish({})

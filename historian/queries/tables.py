@@ -1,8 +1,7 @@
 """Blocks and journal entries as Arrow tables, with the columns that users see."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
-from enum import Enum
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,10 @@ from historian.store.columns import (
     STORED_CELL_SIGNALS,
     STORED_STRING_SIGNALS,
     Tier,
-    to_ms,
+    state_names,
     whole_buckets,
 )
+from historian.store.journals import ALARM_COLUMNS, AUDIT_COLUMNS, as_row
 from historian.store.view import viewing
 from plant.alarms import AlarmEvent
 from plant.columns import Floats
@@ -27,16 +27,7 @@ from plant.signals import Signal
 TIME = pa.timestamp("ms", "UTC")
 _TABLE_ROWS = 1 << 16
 
-_TEXT, _FLAG, _NUMBER = pa.string(), pa.bool_(), pa.float64()
-ALARMS = pa.schema(
-    {"time": TIME, "source": _TEXT, "kind": _TEXT, "change": _TEXT, "level": _TEXT, "priority": _TEXT}
-    | {"message": _TEXT, "value": _NUMBER, "limit": _NUMBER, "string": _TEXT, "cell": pa.int32()}
-    | dict.fromkeys(["active", "acknowledged", "latched", "in_service"], _FLAG)
-    | {"shelved_until": TIME, "user": _TEXT, "comment": _TEXT, "event_id": _TEXT}
-)
-AUDIT = pa.schema(
-    {"time": TIME} | {f.name: _FLAG if f.type is bool else _TEXT for f in fields(AuditRecord)[1:]}
-)
+_TYPES = {"time": TIME, "text": pa.string(), "flag": pa.bool_(), "number": pa.float64(), "count": pa.int64()}
 
 
 @dataclass(frozen=True)
@@ -106,31 +97,23 @@ class Query:
         return pa.table(columns | {"samples": np.nan_to_num(values["voltage_v_count"]).astype(np.int64)})
 
 
-def state_names(signal: Signal) -> dict[int, str]:
-    return {int(state): state.name.lower() for state in signal.states or ()}
-
-
 def _typed(values: Floats, signal: Signal) -> Any:
     array = pa.array(values, from_pandas=True)
     if signal.kind == "state":
         names = state_names(signal)
         codes = range(max(*names, int(np.nanmax(values, initial=0))) + 1)
         return pa.array([names.get(code, str(code)) for code in codes]).take(array.cast(pa.int64()))
-    return array.cast({"number": _NUMBER, "flag": _FLAG, "count": pa.int64()}[signal.kind])
+    return array.cast(_TYPES[signal.kind])
 
 
 def alarm_table(events: Sequence[AlarmEvent]) -> Any:
-    def value(event: AlarmEvent, name: str) -> Any:
-        if name in ("time", "shelved_until"):
-            time_s = event.time_s if name == "time" else event.alarm.shelved_until_s
-            return None if time_s is None else to_ms(time_s)
-        found = getattr(event if name in ("change", "event_id") else event.alarm, name)
-        return found.name.lower() if isinstance(found, Enum) else found
-
-    arrays = [pa.array([value(event, f.name) for event in events], f.type, from_pandas=True) for f in ALARMS]
-    return pa.table(arrays, schema=ALARMS)
+    return _journal_table(events, ALARM_COLUMNS)
 
 
 def audit_table(records: Sequence[AuditRecord]) -> Any:
-    columns = {name: [getattr(record, name) for record in records] for name in AUDIT.names[1:]}
-    return pa.table({"time": [to_ms(record.time_s) for record in records]} | columns, schema=AUDIT)
+    return _journal_table(records, AUDIT_COLUMNS)
+
+
+def _journal_table(entries: Sequence[AlarmEvent | AuditRecord], columns: Mapping[str, str]) -> Any:
+    schema = pa.schema({name: _TYPES[kind] for name, kind in columns.items()})
+    return pa.Table.from_pylist([as_row(entry) for entry in entries], schema)

@@ -8,8 +8,9 @@ from functools import cache
 from historian.recording.capture import NewFrame, Scan, capture
 from historian.recording.timeline import Timeline
 from historian.store import journals
-from historian.store.catalog import Catalog, add_layout, add_string, counter, set_counter
+from historian.store.catalog import FOLDER, Catalog, add_layout, add_string, counter, reading, set_counter
 from historian.store.columns import EARLIEST_MS, to_ms
+from historian.store.damage import is_corruption, open_catalog
 from historian.store.frames import LAYOUT
 from plant import Plant
 from plant.alarms import AlarmEvent
@@ -27,36 +28,49 @@ Entry = AlarmEvent | AuditRecord
 class Committer:
     """When more is held than the bounds allow, the oldest goes."""
 
-    def __init__(self, plant: Plant, catalog: Catalog) -> None:
-        self._plant, self.catalog = plant, catalog
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._data = plant, plant.site.site.data
+        self.catalog: Catalog | None = None
         self._frames: deque[NewFrame] = deque()
         self._held_bytes = 0
         self._entries: deque[Entry] = deque(maxlen=MAX_HELD_ENTRIES)
         self._last_ms, self._stepped_back = EARLIEST_MS, False
         self._counted_s: float | None = None
         self._timelines: dict[str, Timeline] = {}
-        self._earlier_events: int | None = None
+        self._earlier_events = 0
         self._layout: int | None = None
 
-    def use(self, catalog: Catalog) -> None:
-        """Go on with a rebuilt catalog."""
-        self.catalog, self._layout = catalog, None
+    def open(self, damaged: bool = False) -> Catalog:
+        """Until this has worked once, scans are not held, since their times cannot be checked."""
+        self.close()
+        catalog = self.catalog = open_catalog(self._data, damaged)
+        self._layout = None
+        try:
+            if not self._timelines:
+                self._look_back()
+        except sqlite3.Error as error:
+            self.close()
+            if damaged or not is_corruption(error):
+                raise
+            return self.open(damaged=True)
+        return catalog
 
-    def register(self) -> None:
-        with self.catalog.writing() as db:
-            for string in self._plant.site.strings:
-                add_string(db, string.name, string.bank, string.cells)
-            layout = add_layout(db, LAYOUT)
-        self._layout = layout
+    def close(self) -> None:
+        catalog, self.catalog = self.catalog, None
+        if catalog:
+            catalog.close()
 
-    def look_back(self, db: sqlite3.Connection) -> None:
-        """Learn where earlier runs ended."""
-        unsealed = dict(db.execute("SELECT string, max(last_ms) FROM frames GROUP BY string"))
-        for name in self._plant.site.by_name:
-            query = "SELECT max(last_ms) FROM parts WHERE string = ? AND tier = 'raw'"
-            ends = [EARLIEST_MS, unsealed.get(name), db.execute(query, (name,)).fetchone()[0]]
-            self._timelines[name] = Timeline(self.catalog.folder, name, max(e for e in ends if e is not None))
-        self._earlier_events = db.execute("SELECT max(id) FROM alarms").fetchone()[0]
+    def _look_back(self) -> None:
+        """Learns where earlier runs ended."""
+        folder, timelines = self._data / FOLDER, {}
+        with reading(folder) as db:
+            self._earlier_events = db.execute("SELECT max(id) FROM alarms").fetchone()[0] or 0
+            unsealed = dict(db.execute("SELECT string, max(last_ms) FROM frames GROUP BY string"))
+            for name in self._plant.site.by_name:
+                query = "SELECT max(last_ms) FROM parts WHERE string = ? AND tier = 'raw'"
+                ends = [EARLIEST_MS, unsealed.get(name), db.execute(query, (name,)).fetchone()[0]]
+                timelines[name] = Timeline(folder, name, max(end for end in ends if end is not None))
+        self._timelines = timelines
 
     @property
     def is_holding(self) -> bool:
@@ -65,7 +79,7 @@ class Committer:
     def take(self, snapshots: Sequence[Snapshot], entries: Sequence[Entry]) -> None:
         self._entries += entries
         scans: dict[str, list[Scan]] = {name: [] for name in self._timelines}
-        for snapshot in snapshots:
+        for snapshot in snapshots if self._timelines else ():
             time_ms = to_ms(snapshot.time_s)
             self._stepped_back |= time_ms <= self._last_ms
             self._last_ms = time_ms
@@ -81,31 +95,35 @@ class Committer:
 
     def commit(self) -> None:
         try:
-            if self._layout is None:
-                self.register()
             now_s = self._plant.clock.monotonic_s()
-            with self.catalog.writing() as db:
-                self._write(db)
+            with (self.catalog or self.open()).writing() as db:
+                layout = self._layout or self._register(db)
+                self._write(db, layout)
                 ran_ms = to_ms(now_s) - to_ms(now_s if self._counted_s is None else self._counted_s)
                 set_counter(db, "running_ms", counter(db, "running_ms") + ran_ms)
         except (OSError, sqlite3.Error):
             self._shed()
             raise
-        self._counted_s, self._held_bytes = now_s, 0
+        self._counted_s, self._held_bytes, self._layout = now_s, 0, layout
         self._frames.clear()
         self._entries.clear()
         for timeline in self._timelines.values():
             timeline.uncommitted.clear()
 
-    def _write(self, db: sqlite3.Connection) -> None:
+    def _register(self, db: sqlite3.Connection) -> int:
+        for string in self._plant.site.strings:
+            add_string(db, string.name, string.bank, string.cells)
+        return add_layout(db, LAYOUT)
+
+    def _write(self, db: sqlite3.Connection, layout: int) -> None:
         # Many rows to a statement: each statement gives up the GIL, and may wait 5 ms to have it back.
-        frames, shared = list(self._frames), (self._layout, self._plant.site.historian.keep)
+        frames, shared = list(self._frames), (layout, self._plant.site.historian.keep)
         for first in range(0, len(frames), _ROWS_A_STATEMENT):
             some = frames[first : first + _ROWS_A_STATEMENT]
             db.execute(_insert_frames(len(some)), [value for frame in some for value in (*frame, *shared)])
         for entry in self._entries:
             if isinstance(entry, AlarmEvent):
-                journals.add_event(db, entry, self._earlier_events or 0)
+                journals.add_event(db, entry, self._earlier_events)
             else:
                 journals.add_record(db, entry)
 

@@ -1,22 +1,23 @@
-"""Observes the plant, and keeps the disk away from the scan with a bounded queue and two threads."""
+"""Observes the plant, and keeps the disk away from the scan with a bounded queue and threads of its own."""
 
-import logging
+import errno
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Self
 
+from historian.forwarding import Forwarder
 from historian.recording.committer import MAX_HELD_ENTRIES, Committer, Entry
+from historian.recording.health import Health, StoppedError
 from historian.recording.upkeep import Upkeep
-from historian.store.catalog import FOLDER, reading
-from historian.store.damage import DAMAGED, is_corruption, lying_aside, open_catalog
+from historian.store.catalog import FOLDER
+from historian.store.damage import DAMAGED, lying_aside
 from plant import Plant
 from plant.alarms import AlarmEvent, Kind
 from plant.commands import AuditRecord
 from plant.errors import InputError
-from plant.names import SITE
 from plant.protocols import Observer
 from plant.snapshot import Snapshot
 
@@ -24,13 +25,9 @@ _QUEUED_SAMPLES, _QUEUED_SCANS = 1_500_000, 4000
 _GATHER_S = 0.2
 """Scans that come faster than this share a commit."""
 _RETRY_S, _UPKEEP_S = 1.0, 5.0
-_EXPECTED = (OSError, sqlite3.Error, InputError)
-
-log = logging.getLogger(__name__)
-
-
-class _StoppedError(Exception):
-    pass
+_FORWARDER_GRACE_S = 2.0
+"""A stop does not wait for a server that has gone silent."""
+_WRITING = "Writing history"
 
 
 class Recorder(Observer):
@@ -38,8 +35,7 @@ class Recorder(Observer):
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._data = plant.site.site.data
-        self._folder = self._data / FOLDER
+        self._folder = plant.site.site.data / FOLDER
         cells = sum(string.cells for string in plant.site.strings)
         self._room = min(max(_QUEUED_SAMPLES // cells, 8), _QUEUED_SCANS)
         self._snapshots: deque[Snapshot] = deque(maxlen=self._room)
@@ -48,28 +44,27 @@ class Recorder(Observer):
         self._offered = self._handled = self._dropped = 0
         self._hurry, self._stopping = threading.Event(), threading.Event()
         self._upkeep, self._upkeep_turn = Upkeep(plant, self._pause), threading.Lock()
-        self._troubles: dict[str, str] = {}
-        self._shown: dict[Kind, str | None] = {}
-        self._is_corrupt = False
+        self._committer, self._health = Committer(plant), Health(plant)
         self._parts = ExitStack()
 
     def __enter__(self) -> Self:
         try:
-            self._committer = Committer(self._plant, open_catalog(self._data, self._folder))
-            self._guarded("commit", self._look_back)
-            if self._is_corrupt:
-                self._rebuild()
-                self._look_back()
+            self._committer.open()
         except (OSError, sqlite3.Error) as error:
-            raise InputError(
-                f"{self._folder}: cannot keep the history here ({error}). Check the disk and the folder's owner."
-            ) from None
-        self._guarded("commit", self._committer.register)
-        self._parts.callback(lambda: self._committer.catalog.close())
-        for work in (self._keep_committing, self._keep_up):
-            thread = threading.Thread(target=work, name=f"historian{work.__name__}", daemon=True)
+            if not _may_pass(error):
+                raise InputError(
+                    f"{self._folder}: cannot keep the history here ({error}). Check the folder and its owner."
+                ) from None
+        self._parts.callback(self._committer.close)
+        self._health.attempt(_WRITING, self._committer.commit)
+        for name, work, grace_s in (
+            ("commit", self._keep_committing, None),
+            ("upkeep", self._keep_up, None),
+            ("forward", self._keep_forwarding, _FORWARDER_GRACE_S),
+        ):
+            thread = threading.Thread(target=work, name=f"historian-{name}", daemon=True)
             thread.start()
-            self._parts.callback(thread.join)
+            self._parts.callback(thread.join, grace_s)
         self._parts.callback(self._stop)
         self._plant.subscribe(self)
         self._parts.callback(self._plant.unsubscribe, self)
@@ -112,7 +107,7 @@ class Recorder(Observer):
     def seal(self) -> None:
         """Blocks for a round of upkeep that also seals the open period."""
         self.flush()
-        self._round(seal_all=True)
+        self._round(thorough=True)
 
     def _offer(self) -> None:
         self._offered += 1
@@ -124,88 +119,74 @@ class Recorder(Observer):
             self._hurry.set()
             self._offer()
 
-    def _look_back(self) -> None:
-        with reading(self._folder) as db:
-            self._committer.look_back(db)
-
     def _keep_committing(self) -> None:
         is_last = False
         while not is_last:
             with self._changed:
-                retry_s = _RETRY_S if self._committer.is_holding or self._troubles else None
-                self._changed.wait_for(lambda: self._offered > self._handled, retry_s)
+                self._changed.wait_for(lambda: self._offered > self._handled, _RETRY_S)
                 self._hurry.clear()
                 is_last, offered, dropped = self._stopping.is_set(), self._offered, self._dropped
                 snapshots, entries, self._dropped = list(self._snapshots), list(self._entries), 0
                 self._snapshots.clear()
                 self._entries.clear()
                 self._changed.notify_all()
-            if self._is_corrupt:
-                self._guarded("commit", self._rebuild)
-            self._guarded("capture", lambda: self._committer.take(snapshots, entries))  # noqa: B023
+            self._health.attempt(_WRITING, partial(self._commit, snapshots, entries))
             snapshots.clear()
-            if self._committer.is_holding or "commit" in self._troubles:
-                self._guarded("commit", self._committer.commit)
-            self._note(
-                "queue", f"{dropped} scans were dropped, as the disk is too slow." if dropped else None
-            )
+            self._health.note("queue", "Scans are being dropped: the disk is too slow." if dropped else None)
             with self._changed:
                 self._handled = offered
                 self._changed.notify_all()
             self._hurry.wait(0 if is_last else min(_GATHER_S, self._plant.site.site.scan_s / 4))
 
-    def _rebuild(self) -> None:
-        with self._upkeep_turn:
-            self._committer.catalog.close()
-            self._committer.use(open_catalog(self._data, self._folder, damaged=True))
-            self._is_corrupt = False
+    def _commit(self, snapshots: list[Snapshot], entries: list[Entry]) -> None:
+        self._committer.take(snapshots, entries)
+        if self._health.catalog_is_damaged:
+            with self._upkeep_turn:
+                self._health.catalog_is_damaged = False
+                self._committer.open(damaged=True)
+        if self._committer.is_holding or self._health.is_failing(_WRITING):
+            self._committer.commit()
 
     def _keep_up(self) -> None:
         while not self._stopping.wait(_UPKEEP_S):
-            self._round(seal_all=False)
+            self._round(thorough=False)
 
-    def _round(self, seal_all: bool) -> None:
-        def work() -> None:
-            with self._committer.catalog.filing(wait=seal_all):
-                self._upkeep.run(self._committer.catalog, seal_all)
-
+    def _round(self, thorough: bool) -> None:
         with self._upkeep_turn:
-            self._guarded("upkeep", work)
+            self._health.attempt("Sealing history", partial(self._tidy, thorough))
+
+    def _tidy(self, thorough: bool) -> None:
+        if (catalog := self._committer.catalog) is None:
+            return
+        try:
+            with catalog.filing(wait=thorough):
+                self._upkeep.run(catalog, thorough)
+        except BlockingIOError:  # an import is running
+            raise StoppedError from None
+        finally:
             aside = lying_aside(self._folder)
-        names = ", ".join(aside[:4]) + (f" and {len(aside) - 4} more" if len(aside) > 4 else "")
-        message = f"Set aside in {FOLDER}/{DAMAGED}: {names}. Empty that folder to clear this alarm."
-        self._show(Kind.DAMAGED_FILE, message if aside else None)
+            names = ", ".join(aside[:4]) + (f" and {len(aside) - 4} more" if len(aside) > 4 else "")
+            message = f"Set aside in {FOLDER}/{DAMAGED}: {names}. Empty that folder to clear this alarm."
+            self._health.note("aside", message if aside else None, Kind.DAMAGED_FILE)
+
+    def _keep_forwarding(self) -> None:
+        wait_s = 0.0
+        while not self._stopping.wait(wait_s):
+            config, catalog = self._plant.site.historian.forward, self._committer.catalog
+            wait_s = config.retry_s if config else _UPKEEP_S
+            if config and catalog:
+                forwarder = Forwarder(catalog, config, self._plant.site.site.name, self._pause)
+                self._health.attempt("Forwarding", forwarder.catch_up, Kind.FORWARDING)
+            else:
+                self._health.note("Forwarding", None, Kind.FORWARDING)
 
     def _pause(self) -> None:
-        if self._stopping.is_set() or self._is_corrupt:
-            raise _StoppedError
+        if self._stopping.is_set() or self._health.catalog_is_damaged:
+            raise StoppedError
 
-    def _guarded(self, job: str, work: Callable[[], None]) -> None:
-        """No failure ends a thread: it becomes the storage alarm, and the work is tried again."""
-        try:
-            work()
-        except (_StoppedError, BlockingIOError):  # the latter: an import has the filing lock
-            return
-        except Exception as error:
-            self._is_corrupt |= is_corruption(error) or is_corruption(error.__context__ or error)
-            if job not in self._troubles:
-                log.error("History %s failed: %s", job, error, exc_info=not isinstance(error, _EXPECTED))
-            doing = "Sealing" if job == "upkeep" else "Writing"
-            self._note(job, f"{doing} history failed: {getattr(error, 'strerror', None) or error}.")
-        else:
-            self._note(job, None)
 
-    def _note(self, job: str, trouble: str | None) -> None:
-        if trouble is None and job not in self._troubles and Kind.STORAGE in self._shown:
-            return
-        with self._plant.lock:
-            if trouble is None:
-                self._troubles.pop(job, None)
-            else:
-                self._troubles.setdefault(job, trouble)
-            self._show(Kind.STORAGE, next(iter(self._troubles.values()), None))
-
-    def _show(self, kind: Kind, message: str | None) -> None:
-        if self._shown.get(kind, "") != message:
-            self._shown[kind] = message
-            self._plant.set_condition(kind, SITE, message)
+def _may_pass(error: OSError | sqlite3.Error) -> bool:
+    """A full disk must not keep the service from monitoring."""
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)

@@ -22,7 +22,7 @@ class Timeline:
         """The times given out that the store does not show yet."""
 
     def place(self, time_ms: int, voltages_v: Floats, may_repeat: bool) -> int | None:
-        """The first free millisecond from `time_ms`, or None if an earlier run stored these readings there."""
+        """The first free millisecond from `time_ms`, or None if an earlier run stored this scan."""
         while time_ms <= self._latest_ms and self._is_taken(time_ms):
             if may_repeat and time_ms <= self._latest_of_earlier_runs_ms and self._holds(time_ms, voltages_v):
                 return None

@@ -23,8 +23,9 @@ class Selection:
     string_columns: Sequence[str] = ()
 
     @classmethod
-    def everything(cls, tier: Tier, cells: Sequence[int]) -> Self:
-        return cls(cells, tuple(CELL_COLUMNS[tier]), tuple(STRING_COLUMNS[tier]))
+    def of_band(cls, tier: Tier, band: range) -> Self:
+        """Every column of these cells. The string's own columns go with its first band."""
+        return cls(band, tuple(CELL_COLUMNS[tier]), () if band.start else tuple(STRING_COLUMNS[tier]))
 
     def with_statistics(self, statistics: Sequence[str]) -> "Selection":
         """The rollup columns of the same signals."""
@@ -61,10 +62,6 @@ class Block:
 
     def between(self, start_ms: int, end_ms: int) -> "Block":
         return self[slice(*np.searchsorted(self.time_ms, [start_ms, end_ms]))]
-
-    def select(self, selection: Selection) -> "Block":
-        cells = {name: self.cells[name][list(selection.cells)] for name in selection.cell_columns}
-        return Block(self.time_ms, cells, {name: self.string[name] for name in selection.string_columns})
 
     def in_order(self) -> "Block":
         if np.all(self.time_ms[1:] >= self.time_ms[:-1]):

@@ -3,7 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from plant.columns import Floats
 from plant.protocols import Tag
 from plant.signals import Quality, Signal
 from plant.snapshot import CELL_SIGNALS, STRING_SIGNALS
@@ -24,6 +29,11 @@ STATISTICS = ("min", "max", "mean", "count")
 def is_stored(tag: Tag) -> bool:
     """Whether the historian keeps this kind of tag."""
     return tag.signal in (STORED_STRING_SIGNALS if tag.cell is None else STORED_CELL_SIGNALS)
+
+
+def state_names(signal: Signal) -> dict[int, str]:
+    """As results show them. Empty for a signal that is not a state."""
+    return {int(state): state.name.lower() for state in signal.states or ()}
 
 
 class Tier(StrEnum):
@@ -51,6 +61,12 @@ class Column:
     @property
     def stored_name(self) -> str:
         return self.name if self.scale == 1 else f"{self.name}_x{self.scale}"
+
+    def integers(self, values: Floats, dtype: str) -> NDArray[Any]:
+        """Flattened. The type's lowest integer stands for NaN, and for a value too large to be true."""
+        limits, steps = np.iinfo(dtype), np.rint(values.ravel() * self.scale)
+        steps[~(np.abs(steps) < limits.max)] = limits.min
+        return steps.astype(dtype)
 
 
 def _columns(signals: Iterable[Signal], tier: Tier) -> dict[str, Column]:

@@ -7,19 +7,44 @@ from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 
-from historian.store.catalog import CATALOG, Catalog, add_string, counter, locked, reading, set_counter
+from historian.store.catalog import (
+    CATALOG,
+    FOLDER,
+    Catalog,
+    add_string,
+    counter,
+    locked,
+    reading,
+    set_counter,
+)
 from historian.store.columns import Tier
 from historian.store.parquet import DamagedFileError, Part, SegmentReader, files_of
 from historian.store.segments import Segment, enlist, fingerprint, retire
 
 DAMAGED, _SUSPECT = "damaged", "suspect"
-_SCRUB_BYTES = 8 << 20
+_SCRUB_BYTES, _SCRUB_SEGMENTS = 16 << 20, 100
+_LISTED = "SELECT id, stem, bytes, checksum FROM segments WHERE state = 'listed'"
 
 log = logging.getLogger(__name__)
 
 
-def is_corruption(error: BaseException) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+class DamagedCatalogError(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
+def is_corruption(error: BaseException | None) -> bool:
+    """Whether SQLite found the catalog damaged, here or in the error that led to this one."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return error is not None and (
+        code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or is_corruption(error.__context__)
+    )
+
+
+def check_catalog(folder: Path) -> None:
+    with reading(folder) as db:
+        (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise DamagedCatalogError(f"{CATALOG} is damaged")
 
 
 def place_aside(folder: Path, name: str) -> Path:
@@ -40,23 +65,27 @@ def report_damage(folder: Path, stem: str) -> None:
         (folder / _SUSPECT / stem.rpartition("-")[2]).touch()
 
 
-def scrub(catalog: Catalog, after: int) -> int:
-    """Checks the suspects, and some megabytes of the segments past this id. Returns where to go on."""
-    query = "SELECT id, stem, bytes, checksum FROM segments WHERE state = 'listed' AND id "
-    notes = list((catalog.folder / _SUSPECT).glob("*"))
-    with reading(catalog.folder) as db:
-        suspects = [row for note in notes for row in db.execute(query + "= ?", (note.name,))]
-        following = db.execute(query + "> ? ORDER BY id LIMIT 100", (after,)).fetchall()
-    for suspect in suspects:
-        _check(catalog, *suspect)
-    for note in notes:
+def check_suspects(catalog: Catalog) -> None:
+    for note in list((catalog.folder / _SUSPECT).glob("*")):
+        with reading(catalog.folder) as db:
+            suspect = db.execute(f"{_LISTED} AND id = ?", (note.name,)).fetchone()
+        if suspect:
+            _check(catalog, *suspect)
         note.unlink()
+
+
+def scrub(catalog: Catalog, after: int) -> int:
+    """Checks some megabytes of the segments past this id. Returns where to go on, or 0 at the end."""
+    with reading(catalog.folder) as db:
+        following = db.execute(
+            f"{_LISTED} AND id > ? ORDER BY id LIMIT ?", (after, _SCRUB_SEGMENTS)
+        ).fetchall()
     checked = 0
     for key, stem, size, checksum in following:
         _check(catalog, key, stem, size, checksum)
         if (checked := checked + size) > _SCRUB_BYTES:
             return int(key)
-    return following[-1][0] if len(following) == 100 else 0
+    return following[-1][0] if len(following) == _SCRUB_SEGMENTS else 0
 
 
 def _check(catalog: Catalog, key: int, stem: str, size: int, checksum: int) -> None:
@@ -78,8 +107,9 @@ def _set_aside(folder: Path, stem: str) -> None:
             path.rename(place_aside(folder, f"{stem.partition('/')[0]}-{path.parent.name}-{path.name}"))
 
 
-def open_catalog(data: Path, folder: Path, damaged: bool = False) -> Catalog:
-    """Opens the catalog for writing. One that is damaged or missing is made again from the segments' footers."""
+def open_catalog(data: Path, damaged: bool = False) -> Catalog:
+    """Opens it for writing. One that is damaged or missing is made again from the segments' footers."""
+    folder = data / FOLDER
     if not damaged:
         try:
             catalog = Catalog(data)

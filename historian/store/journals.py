@@ -3,6 +3,7 @@
 import math
 import sqlite3
 from dataclasses import fields
+from enum import Enum
 from typing import Any
 
 from historian.store.columns import to_ms
@@ -11,10 +12,22 @@ from plant.commands import AuditRecord
 
 NO_LIMIT = -1
 
+ALARM_COLUMNS = (
+    {"time": "time"}
+    | dict.fromkeys(["source", "kind", "change", "level", "priority", "message"], "text")
+    | {"value": "number", "limit": "number", "string": "text", "cell": "count"}
+    | dict.fromkeys(["active", "acknowledged", "latched", "in_service"], "flag")
+    | {"shelved_until": "time", "user": "text", "comment": "text", "event_id": "text"}
+)
+"""What users see of the journal, and the kind of each column. Times are in milliseconds."""
+AUDIT_COLUMNS = {"time": "time"} | {
+    f.name: "flag" if f.type is bool else "text" for f in fields(AuditRecord)[1:]
+}
+
 _ALARM_FIELDS = [field.name for field in fields(Alarm)]
-_ALARM_COLUMNS = ", ".join(f'"{name}"' for name in ["time_ms", "event_id", "change", *_ALARM_FIELDS])
+_ALARM_SQL = ", ".join(f'"{name}"' for name in ["time_ms", "event_id", "change", *_ALARM_FIELDS])
 _AUDIT_FIELDS = [field.name for field in fields(AuditRecord) if field.name != "time_s"]
-_AUDIT_COLUMNS = ", ".join(["time_ms", *_AUDIT_FIELDS])
+_AUDIT_SQL = ", ".join(["time_ms", *_AUDIT_FIELDS])
 
 
 def add_event(db: sqlite3.Connection, event: AlarmEvent, earlier_runs: int) -> None:
@@ -26,11 +39,11 @@ def add_event(db: sqlite3.Connection, event: AlarmEvent, earlier_runs: int) -> N
         (alarm.source, time_ms, alarm.kind, event.change, alarm.level, earlier_runs),
     ).fetchone():
         values = [time_ms, event.event_id, event.change, *(getattr(alarm, name) for name in _ALARM_FIELDS)]
-        _insert(db, "alarms", _ALARM_COLUMNS, values)
+        _insert(db, "alarms", _ALARM_SQL, values)
 
 
 def add_record(db: sqlite3.Connection, record: AuditRecord) -> None:
-    _insert(db, "audit", _AUDIT_COLUMNS, [to_ms(record.time_s), *(getattr(record, n) for n in _AUDIT_FIELDS)])
+    _insert(db, "audit", _AUDIT_SQL, [to_ms(record.time_s), *(getattr(record, n) for n in _AUDIT_FIELDS)])
 
 
 def _insert(db: sqlite3.Connection, table: str, columns: str, values: list[Any]) -> None:
@@ -57,32 +70,50 @@ def events(
 ) -> list[AlarmEvent]:
     is_string = db.execute("SELECT 1 FROM alarms WHERE string = ? LIMIT 1", (source,)).fetchone()
     which = "? IS NULL" if source is None else "string = ?" if is_string else "source = ?"
-    query = f"SELECT {_ALARM_COLUMNS} FROM alarms WHERE {which} AND {_within(newest_first)}"
-    return [
-        AlarmEvent(
-            event_id, time_ms / 1000, Change(change), _alarm(dict(zip(_ALARM_FIELDS, rest, strict=True)))
-        )
-        for time_ms, event_id, change, *rest in db.execute(query, (source, start_ms, end_ms, limit))
-    ]
+    query = f"SELECT {_ALARM_SQL} FROM alarms WHERE {which} AND {_within(newest_first)}"
+    return [_event(*row) for row in db.execute(query, (source, start_ms, end_ms, limit))]
 
 
-def _alarm(row: dict[str, Any]) -> Alarm:
+def _event(time_ms: int, event_id: str, change: str, *alarm: Any) -> AlarmEvent:
+    row = dict(zip(_ALARM_FIELDS, alarm, strict=True))
     row["kind"], row["priority"] = Kind(row["kind"]), Priority(row["priority"])
     row["level"] = None if row["level"] is None else Level(row["level"])
     row |= {name: math.nan for name in ("value", "limit") if row[name] is None}
     row |= {name: bool(row[name]) for name in ("active", "acknowledged", "latched", "one_shot", "in_service")}
-    return Alarm(**row)
+    return AlarmEvent(event_id, time_ms / 1000, Change(change), Alarm(**row))
 
 
 def records(
     db: sqlite3.Connection, start_ms: int, end_ms: int, limit: int, newest_first: bool
 ) -> list[AuditRecord]:
-    query = f"SELECT {_AUDIT_COLUMNS} FROM audit WHERE {_within(newest_first)}"
+    query = f"SELECT {_AUDIT_SQL} FROM audit WHERE {_within(newest_first)}"
+    return [_record(*row) for row in db.execute(query, (start_ms, end_ms, limit))]
+
+
+def _record(time_ms: int, *values: Any) -> AuditRecord:
+    row = dict(zip(_AUDIT_FIELDS, values, strict=True))
+    return AuditRecord(time_ms / 1000, **row | {name: bool(row[name]) for name in ("accepted", "is_command")})
+
+
+def as_row(entry: AlarmEvent | AuditRecord) -> dict[str, Any]:
+    """Plain values for `ALARM_COLUMNS` or `AUDIT_COLUMNS`, with None for no value."""
+    row: dict[str, Any] = {"time": to_ms(entry.time_s)}
+    if isinstance(entry, AuditRecord):
+        return row | {name: getattr(entry, name) for name in _AUDIT_FIELDS}
+    until_s = entry.alarm.shelved_until_s
+    row |= {"change": entry.change.value, "event_id": entry.event_id}
+    row["shelved_until"] = None if until_s is None else to_ms(until_s)
+    for name in ALARM_COLUMNS.keys() - row.keys():
+        value = getattr(entry.alarm, name)
+        is_none = isinstance(value, float) and not math.isfinite(value)
+        row[name] = value.name.lower() if isinstance(value, Enum) else None if is_none else value
+    return row
+
+
+def rows_after(db: sqlite3.Connection, journal: str, after: int, limit: int) -> list[dict[str, Any]]:
+    """Of `alarms` or `audit`, in the order of storing, each with its `id`."""
+    columns = _ALARM_SQL if journal == "alarms" else _AUDIT_SQL
+    rows = db.execute(f"SELECT id, {columns} FROM {journal} WHERE id > ? ORDER BY id LIMIT ?", (after, limit))
     return [
-        AuditRecord(
-            time_ms / 1000, user, via, action, target, details, bool(accepted), reason, bool(is_command)
-        )
-        for time_ms, user, via, action, target, details, accepted, reason, is_command in db.execute(
-            query, (start_ms, end_ms, limit)
-        )
+        as_row(_event(*row) if journal == "alarms" else _record(*row)) | {"id": key} for key, *row in rows
     ]

@@ -83,7 +83,7 @@ class SegmentWriter:
             self.parts.append(
                 Part(string, len(self.parts), *span, len(block), cells, self._groups, len(band))
             )
-            values = (_integers(block.string[n], c, np.int64) for n, c in STRING_COLUMNS[self._tier].items())
+            values = (_integers(block.string[n], c, "int64") for n, c in STRING_COLUMNS[self._tier].items())
             _write(self._strings, [_repeated(string, len(block)), _array(block.time_ms, _TIME), *values])
         numbers = np.repeat(np.arange(band.start + 1, band.stop + 1, dtype=np.int32), len(block))
         keys = [
@@ -91,7 +91,7 @@ class SegmentWriter:
             _array(numbers, pa.int32()),
             _array(np.tile(block.time_ms, len(band)), _TIME),
         ]
-        values = (_integers(block.cells[n], c, np.int32) for n, c in CELL_COLUMNS[self._tier].items())
+        values = (_integers(block.cells[n], c, "int32") for n, c in CELL_COLUMNS[self._tier].items())
         _write(self._cells, [*keys, *values])
         self._groups += 1
 
@@ -148,15 +148,11 @@ def _repeated(text: str, times: int) -> Any:
     return pa.DictionaryArray.from_arrays(indices, pa.Array.from_buffers(pa.string(), 1, buffers), safe=False)
 
 
-def _integers(values: Floats, column: Column, dtype: type[np.int32 | np.int64]) -> Any:
-    """A value too large for the integer is no reading, like NaN."""
-    steps = np.rint(values.ravel() * column.scale)
-    known = np.abs(steps) < np.iinfo(dtype).max
-    validity = None
-    if not known.all():
-        steps[~known] = 0
-        validity = pa.py_buffer(np.packbits(known, bitorder="little"))
-    return _array(steps.astype(dtype), pa.from_numpy_dtype(dtype), validity)
+def _integers(values: Floats, column: Column, dtype: str) -> Any:
+    steps = column.integers(values, dtype)
+    known = steps != np.iinfo(dtype).min
+    validity = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
+    return _array(steps, pa.from_numpy_dtype(steps.dtype), validity)
 
 
 class SegmentReader:

@@ -4,7 +4,7 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from historian.store.block import Selection, join
 from historian.store.catalog import Catalog, layouts, reading
@@ -98,8 +98,7 @@ def _seal_string(catalog: Catalog, batch: _Batch, string: str, draft: Draft, pau
     run = FrameRun(layout, cells, batch.rows[string], frames())
     if len(run.time_ms):
         for band in bands(cells, len(run.time_ms)):
-            selection = Selection.everything(Tier.RAW, band)
-            block = run.read(replace(selection, string_columns=()) if band.start else selection)
+            block = run.read(Selection.of_band(Tier.RAW, band))
             draft.add_raw(string, cells, band, block.in_order())
             pause()
 
@@ -110,9 +109,10 @@ def merge_rollups(catalog: Catalog, now_ms: int, pause: Pause) -> None:
         while True:
             with reading(catalog.folder) as db:
                 group = db.execute(
-                    "SELECT bank, kept, group_concat(id) FROM segments WHERE state = 'listed' AND tier = :tier "
-                    "AND first_ms / :span = last_ms / :span AND first_ms / :span < :now / :span "
-                    "GROUP BY bank, kept, first_ms / :span HAVING count(*) > 1 LIMIT 1",
+                    "SELECT bank, kept, group_concat(id) FROM segments WHERE state = 'listed' "
+                    "AND tier = :tier AND first_ms / :span = last_ms / :span "
+                    "AND first_ms / :span < :now / :span GROUP BY bank, kept, first_ms / :span "
+                    "HAVING count(*) > 1 LIMIT 1",
                     {"tier": tier, "span": span_ms, "now": now_ms},
                 ).fetchone()
             if group is None:
@@ -158,8 +158,7 @@ def _merge_string(
     rows = sum(part.rows for _, part in sources)
     # Rollups have four columns to a signal, so their bands are narrower.
     for band in bands(cells, 2 * rows):
-        selection = Selection.everything(tier, band)
-        selection = replace(selection, string_columns=()) if band.start else selection
+        selection = Selection.of_band(tier, band)
         block = join([files.read(part, selection) for files, part in sources])
         draft.writers[tier].add(string, cells, band, block.regrouped(tier.step_ms))
         pause()

@@ -106,8 +106,8 @@ def enlist(db: sqlite3.Connection, finished: Iterable[tuple[Segment, int, int]])
             (*identity, *span, segment.running_ms, size, checksum),
         )
         db.executemany(
-            "INSERT INTO parts VALUES (:string, :tier, :last_ms, :segment, :position, :first_ms, :rows, :cells,"
-            " :first_group, :band)",
+            "INSERT INTO parts VALUES (:string, :tier, :last_ms, :segment, :position, :first_ms, :rows, "
+            ":cells, :first_group, :band)",
             [asdict(part) | {"tier": segment.tier, "segment": segment.id} for part in segment.parts],
         )
         retire(db, segment.replaces)

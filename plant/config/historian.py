@@ -1,19 +1,32 @@
 """The `[historian]` table, and `[historian.forward]` inside it."""
 
-from pydantic import Field, HttpUrl, SecretStr, field_validator
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, HttpUrl, SecretStr
 
 from plant.config.table import Table
 
 _IDENTIFIER = r"^[A-Za-z_][A-Za-z0-9_]*$"
 
 
+def _has_no_login(url: HttpUrl) -> HttpUrl:
+    if url.username or url.password or url.query:
+        raise ValueError("give the address alone, and the login as `user` and `password`.")
+    return url
+
+
+ServerUrl = Annotated[HttpUrl, AfterValidator(_has_no_login)]
+
+
 class ForwardConfig(Table):
-    url: HttpUrl
+    url: ServerUrl
     """The HTTP interface of a ClickHouse server, such as `https://fleet.example.com:8443`."""
     database: str = Field(default="cellward", pattern=_IDENTIFIER)
     """It is created, with its tables, if it does not exist."""
     cluster: str | None = Field(default=None, pattern=_IDENTIFIER)
-    """A cluster in the server's `remote_servers` to spread the rows over. Without it, the server holds all."""
+    """A cluster in the server's `remote_servers` to spread the rows over. Otherwise it holds them all."""
+    other_servers: tuple[ServerUrl, ...] = ()
+    """The HTTP interfaces of the cluster's other servers, on which the tables are then created too."""
     user: str = Field(default="default", pattern=r"^[^:]+$")
     """The ClickHouse account."""
     password: SecretStr = SecretStr("")
@@ -22,13 +35,6 @@ class ForwardConfig(Table):
     """The wait after a failure, and between looks for new rows."""
     keep_days: int | None = Field(default=None, ge=1)
     """The TTL of the cell and string tables, set when they are created on a server that has TTLs."""
-
-    @field_validator("url")
-    @classmethod
-    def _has_no_login(cls, url: HttpUrl) -> HttpUrl:
-        if url.username or url.password or url.query:
-            raise ValueError("give the address alone, and the login as `user` and `password`.")
-        return url
 
 
 class HistorianConfig(Table):
