@@ -40,6 +40,5 @@ def import_log(
     new, rows = add_samples(data, string, pack.samples), len(pack.samples.time_s)
     if new:
         save_origins(data, string, log, pack.cell_columns)
-    print(
-        f"Imported {new:,} of {rows:,} rows as {string}{'; the others were there already' if new < rows else ''}."
-    )
+    rest = "; the others were there already" if new < rows else ""
+    print(f"Imported {new:,} of {rows:,} rows as {string}{rest}.")

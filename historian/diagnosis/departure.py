@@ -173,6 +173,7 @@ class _Design:
             peers = spread((np.linalg.solve(normal, pull[..., None])[..., 0] @ parts).T)
             stands_out = np.abs(now) > _STANDS_OUT * peers
             stands_out[-1] |= stands_out[Cause.CHARGE]
+            stands_out[Cause.CHARGE] = True  # imbalance is no fault, and may be shared by many
             for which, column in zip(Cause, (0, 1, 2, 3, -1), strict=True):
                 onsets = onset[is_change & (sizes * parts[:, column] * now[column] > 0)]
                 if len(onsets) and stands_out[column]:

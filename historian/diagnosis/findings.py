@@ -92,7 +92,7 @@ def _finding(
 ) -> Finding:
     is_fault = kind is not FindingKind.IMBALANCE
     # Imbalance scores below 1, and so below every fault in any string.
-    score = max(score, 1.0) if is_fault else min(score / 10, 0.99)
+    score = max(score, 1.0) if is_fault else 0.9 * score / (score + 5)
     return Finding(
         window.string, cell, kind.value, round(float(score), 3), is_fault, evidence, since_s, ACTIONS[kind]
     )
@@ -192,9 +192,12 @@ def _imbalance(
     if abs(charge) < max(least, 3 * explanation.charge_doubt):
         return []
     since_s = explanation.since_s.get(Cause.CHARGE, float(window.samples.time_s[0]))
+    departure_v = _departure_v(window, usual, cell, since_s)
+    if not np.nansum(departure_v) * charge > 0:  # the fit has found no cause that makes sense
+        return []
+    side = "above" if charge > 0 else "below"
     evidence = (
-        f"Its state of charge is about {abs(charge):.0%} {'above' if charge > 0 else 'below'} the usual "
-        f"cell's. {_reach(_departure_v(window, usual, cell, since_s))}"
+        f"Its state of charge is about {abs(charge):.0%} {side} the usual cell's. {_reach(departure_v)}"
     )
     return [_finding(window, cell, FindingKind.IMBALANCE, abs(charge) / IMBALANCE, since_s, evidence)]
 

@@ -33,7 +33,7 @@ def read_window(
     found = _read(reader, string, start_s, end_s, _HOUR_S, stride)
     every_s = _HOUR_S * stride
     for finer_s in (900, 300, 60, 15, 5, 1):
-        if found is None or len(found[0].time_s) >= _ENOUGH_ROWS:
+        if found is None or stride > 1 or len(found[0].time_s) >= _ENOUGH_ROWS:
             break
         first_s, last_s = found[0].time_s[[0, -1]]
         finer = _read(

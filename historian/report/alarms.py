@@ -14,6 +14,7 @@ from plant.alarms.kinds import DIAGNOSES
 MOST_EVENTS = 20_000
 _MOST_TRIPS = 12
 _BEFORE_S, _AFTER_S = 600, 300
+_ANNOUNCED = (Change.RAISED, Change.CHANGED)
 _FLOOD = 10
 """More alarms than this in ten minutes is a flood, by ISA-18.2."""
 
@@ -24,7 +25,9 @@ def statistics(events: Sequence[AlarmEvent], start_s: float, end_s: float, cut: 
     if not raised:
         return note("No alarm was raised.")
     start_s = events[0].time_s if cut else start_s
-    priorities = Counter(event.alarm.priority for event in raised)
+    # A warning that grows into a trip counts once, at its worst.
+    ranked = sorted((e.alarm for e in events if e.change in _ANNOUNCED), key=lambda alarm: alarm.priority)
+    priorities = Counter({(alarm.id, alarm.since_s): alarm.priority for alarm in ranked}.values())
     floods = sum(count > _FLOOD for count in Counter(event.time_s // 600 for event in raised).values())
     summary = (
         len(raised),
@@ -33,7 +36,7 @@ def statistics(events: Sequence[AlarmEvent], start_s: float, end_s: float, cut: 
         floods,
     )
     names = (priority.name.capitalize() for priority in reversed(Priority))
-    alarms, active_s = {event.alarm.id: event.alarm for event in raised}, _active_s(events, end_s)
+    alarms, active_s = {event.alarm.id: event.alarm for event in events}, _active_s(events, end_s)
     frequent = (
         (
             alarms[key].source,
@@ -45,8 +48,9 @@ def statistics(events: Sequence[AlarmEvent], start_s: float, end_s: float, cut: 
         for key, count in Counter(event.alarm.id for event in raised).most_common(10)
     )
     unit, width_s = ("day", 86_400) if end_s - start_s > 3 * 86_400 else ("hour", 3600)
-    counts = Counter((event.time_s // width_s + 0.5) * width_s * 1000 for event in raised)
-    over_time = bars(list(counts), np.array(list(counts.values()), float)) | {"width": width_s * 800}
+    slots = np.arange(start_s // width_s, end_s // width_s + 1)
+    counts = np.histogram([event.time_s // width_s for event in raised], np.append(slots, np.inf))[0]
+    over_time = bars(((slots + 0.5) * width_s * 1000).tolist(), counts.astype(float))
     return joined(
         [
             note(f"Only the latest {MOST_EVENTS:,} events count, from {moment(start_s)}.") if cut else "",
@@ -78,7 +82,7 @@ def trips(reader: Reader, events: Sequence[AlarmEvent]) -> Markup:
     last_s: dict[str, float] = {}
     for event in events:
         alarm = event.alarm
-        is_new = alarm.latched and alarm.id not in latched and event.change in (Change.RAISED, Change.CHANGED)
+        is_new = alarm.latched and alarm.id not in latched and event.change in _ANNOUNCED
         if is_new and alarm.string and event.time_s > last_s.get(alarm.string, -np.inf) + _AFTER_S:
             firsts.append(event)
             last_s[alarm.string] = event.time_s
@@ -120,9 +124,7 @@ def _trip(reader: Reader, trip: AlarmEvent, events: Sequence[AlarmEvent]) -> Mar
         )
         for event in around[max(at - 6, 0) : at + 7]
     )
-    heading = tag(
-        "h3", f"{moment(trip.time_s, '%Y-%m-%d %H:%M:%S')}, {trip.alarm.source}: {trip.alarm.message}"
-    )
+    heading = tag("h3", f"{moment(trip.time_s, '%Y-%m-%d %H:%M:%S')}, {trip.alarm.message}")
     return tag(
         "section", heading, tag("div.charts", plot, table(("Time", "Source", "Change", "Message"), sequence))
     )
@@ -130,5 +132,5 @@ def _trip(reader: Reader, trip: AlarmEvent, events: Sequence[AlarmEvent]) -> Mar
 
 def _words(event: AlarmEvent) -> str:
     alarm = event.alarm
-    by_hand = alarm.user and event.change not in (Change.RAISED, Change.CHANGED, Change.CLEARED)
+    by_hand = alarm.user and event.change not in (*_ANNOUNCED, Change.CLEARED)
     return f"{alarm.user}: {alarm.comment}".removesuffix(": ") if by_hand else alarm.message

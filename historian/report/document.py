@@ -50,8 +50,9 @@ def write_report(
         if capacity := balancing.read_balancing(reader, string, firsts_s[-1], window.end_s):
             balanced.append(capacity.row())
         if len(strings) <= _CHARTED_STRINGS or any(finding.is_fault for finding in own):
+            shown = [finding for finding in own if finding.is_fault] or own[:1]
             charts = cells.state_charts(window, own) + ([capacity.chart()] if capacity else [])
-            charts += [cells.evidence_chart(window, finding) for finding in own[:_CHARTED_FINDINGS]]
+            charts += [cells.evidence_chart(window, finding) for finding in shown[:_CHARTED_FINDINGS]]
             sections.append(tag("section", tag("h3", string), tag("div.charts", *charts)))
     start_s, end_s = min(firsts_s, default=start_s or until_s), until_s
     latest = reader.alarm_events(start_s, end_s, alarms.MOST_EVENTS, newest_first=True)
