@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Self
 
 from modbus_bridge.bus import Bus, Unit
-from modbus_bridge.pdu import LinkError, NoReplyError
+from modbus_bridge.pdu import LinkError, NoReplyError, RefusedError
 from modbus_bridge.profile import load_profile
 from modbus_bridge.reader import Reader
 from modbus_bridge.schema import Profile
@@ -36,6 +36,7 @@ class _String:
         self._reader = Reader(self._unit, config, profile, config.cells, phase=phase)
         self._writer = Writer(self._reader, config.device_settings)
         self._last_error = ""
+        self._logged: set[str] = set()
         self._failures = 0
         self._rest_until_s = 0.0
         self.task: asyncio.Task[None] | None = None
@@ -53,13 +54,17 @@ class _String:
         except LinkError as error:
             self._note(str(error))
             self._failures += 1
-            if isinstance(error, NoReplyError) and self._failures > 1 and self._unit.bus.units > 1:
+            is_silent = isinstance(error, NoReplyError) or (
+                isinstance(error, RefusedError) and error.is_silence
+            )
+            if is_silent and self._failures > 1 and self._unit.bus.units > 1:
                 self._rest_until_s = monotonic() + REST_TIMEOUTS * self._unit.timeout_s
             port.fail(self.name, self._health())
             return
         if self._failures:
             log.info("%s answers again after %d failed polls", self.name, self._failures)
             self._failures = 0
+            self._logged.clear()
         for refusal in self._reader.refused.values():
             self._note(str(refusal))
         outputs = port.accept(self.name, reading, self._health())
@@ -70,7 +75,9 @@ class _String:
                 self._note(f"write failed: {error}")
 
     def _note(self, error: str) -> None:
-        if error != self._last_error and not self._failures:
+        """Logs each fault once, and only the first of an outage."""
+        if error not in self._logged and not self._failures:
+            self._logged.add(error)
             log.warning("%s (%s): %s", self.name, self._address, error)
         self._last_error = error
 

@@ -17,11 +17,14 @@ from plant.config.link import LinkConfig
 BITS_PER_BYTE = 11
 RTU_GAP_BYTES = 3.5
 MIN_RTU_GAP_S = 0.00175
+QUIET_S = 0.3
+"""After an RTU fault, so as not to talk over a reply that is only just late."""
 SILENCES_TO_RECONNECT = 3
 """A connection whose other end lost power looks open for ever."""
 
 
 class Priority(IntEnum):
+    GETTING_IN_STEP = -1
     COMMAND = 0
     SUMMARY = 1
     CELLS = 2
@@ -43,6 +46,8 @@ class Bus:
         self.wire: Wire | None = None
         self.quiet_until_s = 0.0
         self.silences = 0
+        self.unanswered: dict[int, set[int]] = {}
+        """By unit id, because the racks of one controller answer under the same."""
         self._taken = False
         self._waiting: list[tuple[float, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
@@ -110,7 +115,7 @@ class Unit:
         self.latency_s = math.nan
         self._took_s: dict[int, float] = {}
         """By the length of the reply, how long the last such request took."""
-        self.unanswered: set[int] = set()
+        self.unanswered = bus.unanswered.setdefault(self.id, set())
         """On RTU, the lengths of replies that may still come, and would pass for those of later requests."""
 
     async def request(self, request: Request, priority: float, by_s: float = math.inf) -> bytes:
@@ -119,6 +124,8 @@ class Unit:
         if not bus.try_take():
             await bus.wait_turn(priority)
         try:
+            if self.unanswered and priority != Priority.GETTING_IN_STEP:
+                raise LinkError("the unit still owes a reply to another of its strings")
             now_s = monotonic()
             if max(now_s, bus.quiet_until_s) + self._took_s.get(request.reply_length, 0.0) > by_s:
                 raise OutOfTimeError
@@ -135,10 +142,10 @@ class Unit:
         bus, counts = self.bus, self.counts
         counts.requests += 1
         counts.writes += priority == Priority.COMMAND
-        timeout_s = self.timeout_s + (len(request.message) + request.reply_length) * bus.byte_s
+        wire_s = (len(request.message) + request.reply_length) * bus.byte_s
         quiet_s, sent_s = self._pause_s, monotonic()
         try:
-            reply = await wire.exchange(self.id, self._reply_id, request, timeout_s)
+            reply = await wire.exchange(self.id, self._reply_id, request, self.timeout_s + wire_s)
             bus.silences = 0
             data = request.data_in(reply)
         except RefusedError:
@@ -152,7 +159,7 @@ class Unit:
                 bus.close()
             if bus.link.is_rtu:  # the right reply may still be on its way
                 self.unanswered.add(request.reply_length)
-                quiet_s += timeout_s
+                quiet_s += min(self.timeout_s, QUIET_S) + wire_s
             raise
         finally:
             if quiet_s:

@@ -44,7 +44,12 @@ async def _walk(unit: Unit) -> list[_Found]:
 
     found, address = [], await _first_model(unit)
     while address + 2 <= TABLE_SIZE:
-        model, length = await words(address, 2)
+        try:
+            model, length = await words(address, 2)
+        except RefusedError as refusal:
+            if refusal.is_lasting:  # some devices have no end marker, or only half of one
+                break
+            raise
         if model in (END, 0) or address + 2 + length > TABLE_SIZE:
             break
         if model == MODULE and length >= MODULE_LENGTH:

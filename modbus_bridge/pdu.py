@@ -18,6 +18,7 @@ HEAD = struct.Struct(">BHH")
 """Function, address, and count or value."""
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
+NO_ANSWER_BEHIND_GATEWAY = 11
 _EXCEPTIONS = {
     ILLEGAL_FUNCTION: "illegal function",
     ILLEGAL_ADDRESS: "illegal address",
@@ -26,7 +27,7 @@ _EXCEPTIONS = {
     5: "acknowledged, still working",
     6: "device busy",
     10: "gateway has no path",
-    11: "no answer behind the gateway",
+    NO_ANSWER_BEHIND_GATEWAY: "no answer behind the gateway",
 }
 
 
@@ -48,6 +49,11 @@ class RefusedError(LinkError):
     def __init__(self, request: "Request", code: int) -> None:
         super().__init__(f"exception {code} ({_EXCEPTIONS.get(code, 'not standard')}) for {request}")
         self.code = code
+
+    @property
+    def is_silence(self) -> bool:
+        """A gateway has waited for the device in vain."""
+        return self.code == NO_ANSWER_BEHIND_GATEWAY
 
     @property
     def is_lasting(self) -> bool:

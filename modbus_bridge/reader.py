@@ -219,5 +219,5 @@ class Reader:
             ]
             with suppress(RefusedError):
                 request = min(reads, key=lambda read: read.reply_length in taken)
-                await self.unit.request(request, Priority.SUMMARY)
+                await self.unit.request(request, Priority.GETTING_IN_STEP)
         self.unit.unanswered.clear()

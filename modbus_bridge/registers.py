@@ -104,6 +104,7 @@ class Field:
 
     def values(self, image: Image) -> Floats:
         codes = self.codes(image)
+        raw: Floats | Ints
         if self.spec.type == "f32":
             floats = codes.astype(np.uint32).view(np.float32)
             raw = np.where(np.isfinite(floats), floats, np.float32("nan")).astype(np.float64)

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import ssl
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import cast
 
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -35,40 +35,49 @@ class Wire(asyncio.BufferedProtocol):
         self._received = b""
         self._reply: asyncio.Future[bytes] | None = None
         self._transaction = self._unit = 0
+        self._timer: asyncio.TimerHandle | None = None
+        self._timeout_s = self._due_s = 0.0
 
     @property
     def is_open(self) -> bool:
         return self._transport is not None
 
-    async def exchange(self, unit: int, reply_unit: int, request: Request, timeout_s: float) -> bytes:
+    def exchange(self, unit: int, reply_unit: int, request: Request, timeout_s: float) -> Awaitable[bytes]:
         if self._transport is None:
             raise LinkError("the connection was closed")
         self._transaction = self._framer.next_transaction_id(self._transaction)
-        self._unit = reply_unit
-        self._reply = reply = self._loop.create_future()
+        self._unit, self._timeout_s = reply_unit, timeout_s
+        self._due_s = self._loop.time() + timeout_s
+        if self._timer is None or self._timer.when() > self._due_s:
+            self._watch()
+        self._reply = self._loop.create_future()
         frame = self._framer.encode(request.message, unit, self._transaction)
         if self._trace:
             self._trace(True, frame)
         self._transport.write(frame)
-        timer = self._loop.call_later(timeout_s, self._time_out, request, timeout_s)
-        try:
-            return await reply
-        finally:
-            timer.cancel()
-            self._reply = None
+        return self._reply
 
     def close(self) -> None:
         if self._transport is not None:
             self._transport.abort()
             self._transport = None
 
-    def _time_out(self, request: Request, timeout_s: float) -> None:
+    def _watch(self) -> None:
+        """One timer serves a run of requests. Setting and cancelling one for each is slower."""
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = self._loop.call_at(self._due_s, self._time_out, self._due_s)
+
+    def _time_out(self, due_s: float) -> None:
+        self._timer = None
         if self._reply is None or self._reply.done():
             return
-        if self._received:
-            self._lose_framing(f"the reply to {request} was cut short")
+        if due_s < self._due_s:
+            self._watch()
+        elif self._received:
+            self._lose_framing("the reply was cut short")
         else:
-            self._fail(NoReplyError(f"no answer within {timeout_s:.2g} s"))
+            self._fail(NoReplyError(f"no answer within {self._timeout_s:.2g} s"))
 
     def _fail(self, error: LinkError) -> None:
         if self._reply is not None and not self._reply.done():

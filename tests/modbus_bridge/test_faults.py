@@ -113,6 +113,15 @@ async def test_a_gateway_that_stays_one_reply_behind_is_never_believed(profile, 
         assert plant.accepted
 
 
+async def test_a_late_reply_to_one_rack_is_not_taken_for_the_next_racks():
+    keys = {"profile": "pylontech-hv", "transport": RTU, "timeout_s": 0.05, "baud": 4_000_000, "sensors": 0}
+    racks = [(string(f"S0{n}", rack=n, **keys), Puppet(reading(16, 3000 + 100 * n))) for n in (1, 2)]
+    async with Misbehaving(racks) as server, bridged(*(at(c, server.port) for c, _ in racks)) as plant:
+        server.script.extend([honest, honest, bad.late, bad.late])
+        await plant.poll(6)
+    assert {(name, got.cell_voltages_v[0]) for name, got in plant.accepted} == {("S01", 3.1), ("S02", 3.2)}
+
+
 async def test_a_reply_in_pieces_is_put_together():
     for transport in (TCP, RTU):
         async with trial_of(transport, timeout_s=30) as trial:
