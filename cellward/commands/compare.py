@@ -77,7 +77,7 @@ def compare(
         task = progress.add_task("Simulating", total=len(candidates) * seeds * scenarios[0].hours)
         outcomes = comparison.compare(candidates, scenarios, lambda: progress.advance(task))
 
-    findings, notes = comparison.findings(outcomes, scenarios[0]), comparison.describe(base, scenarios)
+    findings, notes = comparison.findings(outcomes, scenarios[0]), comparison.describe(candidates, scenarios)
     if as_json:
         print(
             json.dumps(

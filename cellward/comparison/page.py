@@ -16,6 +16,8 @@ from plant.columns import Floats
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_OFF_SCALE_PCT = 3
+"""A line that falls this far below its start would flatten all the others."""
 _TOOLBAR = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430;
@@ -33,8 +35,14 @@ th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
 
 def page(outcomes: Sequence[Outcome], days: float, findings: Sequence[str], notes: Sequence[str]) -> str:
     lines = _lines(outcomes)
+    shown = [bool(outcome.usable_pct.min() > outcome.usable_pct[0] - _OFF_SCALE_PCT) for outcome in outcomes]
+    usable = _over_time(outcomes, lines, lambda o: o.usable_pct, "% of perfect balance")
+    if any(shown) and not all(shown):
+        usable.update_layout(legend_title_text="Grey: far below the rest; click to show")
+        for trace, visible in zip(usable.data, shown, strict=True):
+            trace.visible = visible or "legendonly"
     plots = {
-        "Usable capacity": _over_time(outcomes, lines, lambda o: o.usable_pct, "% of perfect balance"),
+        "Usable capacity": usable,
         "Days to balance": _days(outcomes, lines, days),
         "Energy lost": _over_time(outcomes, lines, lambda o: o.lost_kwh, "kWh turned into heat"),
     }
@@ -72,7 +80,7 @@ def _over_time(
     column: Callable[[Outcome], Floats],
     unit: str,
 ) -> Any:
-    figure = go.Figure(layout={"height": 460, "xaxis_title": "Days", "yaxis_title": unit, "showlegend": True})
+    figure = go.Figure(layout={"height": 500, "xaxis_title": "Days", "yaxis_title": unit, "showlegend": True})
     for outcome, line in zip(outcomes, lines, strict=True):
         values = column(outcome)
         figure.add_scatter(x=np.arange(len(values)) / 24, y=values, name=outcome.candidate.label, line=line)

@@ -10,6 +10,7 @@ from threading import Event
 import numpy as np
 
 from cellward.comparison.study import IDEAL, Run, Scenario, run_study
+from core_rs.balancing import Method
 from plant.columns import Floats
 from plant.config import StringConfig
 
@@ -139,9 +140,9 @@ def _thriftiest(outcomes: Sequence[Outcome], title: str) -> str:
     return f"{title}: {best.candidate.label}, {best.lost_kwh[-1]:.3g} kWh."
 
 
-def describe(string: StringConfig, scenarios: Sequence[Scenario]) -> list[str]:
+def describe(candidates: Sequence[Candidate], scenarios: Sequence[Scenario]) -> list[str]:
     """What was simulated, and what the figures mean."""
-    scenario, seeds = scenarios[0], len(scenarios)
+    string, scenario, seeds = candidates[0].string, scenarios[0], len(scenarios)
     averaged = f", mean of {seeds} strings" if seeds > 1 else ""
     return [
         f"Simulated: {string.cells} {string.chemistry} cells of {string.capacity_ah:g} Ah, "
@@ -149,4 +150,5 @@ def describe(string: StringConfig, scenarios: Sequence[Scenario]) -> list[str]:
         f"Duty: {scenario.duty.about}.",
         "Balanced: 90% of the lost capacity is won back. Usable: at the end; 100% is the smallest cell.",
         "Lost: the balancer's heat.",
+        *(f"{name}: {Method(name).about}" for name in dict.fromkeys(each.method for each in candidates)),
     ]

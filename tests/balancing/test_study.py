@@ -44,14 +44,15 @@ def test_one_full_charge_in_a_fortnight_is_put_to_use():
     assert charge[-1] - charge[0] > max(0.01 * 280, 5 * (usual[-1] - usual[0]))
 
 
+@pytest.mark.parametrize(("method", "level"), [("passive", np.max), ("ac_bus", np.mean)])
 @pytest.mark.parametrize("chemistry", ["lfp", "nmc"])
-def test_the_ledgers_bounds_hold_the_truth(chemistry):
-    study = Scenario(SOLAR, 0, 0.02, 5).study(string_config(104, chemistry, 280), "charge")
+def test_the_ledgers_bounds_hold_the_truth(chemistry, method, level):
+    study = Scenario(SOLAR, 0, 0.02, 5).study(string_config(104, chemistry, 280, method=method), "charge")
     held = []
     for _ in range(6 * 12):
         study.advance(4 * 3600)
         room_ah = study.cells.capacity_ah - study.cells.charge_ah
-        surplus_ah, (low_ah, high_ah) = room_ah.max() - room_ah, study.surplus_bounds_ah()
+        surplus_ah, (low_ah, high_ah) = level(room_ah) - room_ah, study.surplus_bounds_ah()
         held.append((low_ah <= surplus_ah + 0.05) & (surplus_ah - 0.05 <= high_ah))
     assert np.mean(held) > 0.99
 

@@ -40,7 +40,9 @@ impl Ledger {
         let capacity_ah = setup.capacity_ah;
         let [low_ah, high_ah, surplus_ah] = [-capacity_ah, capacity_ah, 0.0].map(|ah| vec![ah; setup.cells]);
         let entries = Entries { low_ah, high_ah, surplus_ah, blur: 1.0 };
-        Self { entries, level, capacity_ah, deadband_ah: deadband * capacity_ah }
+        // Around the mean the deadband has two sides, and the spread that it allows should be the same.
+        let sides = if level == Level::Mean { 2.0 } else { 1.0 };
+        Self { entries, level, capacity_ah, deadband_ah: deadband * capacity_ah / sides }
     }
 
     /// `out_ah` was taken out of each cell in the last `hours`.

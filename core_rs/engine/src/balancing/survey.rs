@@ -189,14 +189,28 @@ impl Survey {
             let fill = self.fill(self.rest_v[i] + shift_v, self.tolerance_v[i]);
             self.fill_ah[i] = fill.map(|fill| fill * capacity_ah);
         }
-        let [level_low_ah, level_high_ah] =
-            [0, 1].map(|side| level.of(self.fill_ah.iter().map(|fill| fill[side])));
+        let [level_low_ah, level_high_ah] = match level {
+            Level::Mean => self.mean_fill_ah(shift_v, capacity_ah),
+            _ => [0, 1].map(|side| level.of(self.fill_ah.iter().map(|fill| fill[side]))),
+        };
         let Reading { low_ah, high_ah, .. } = &mut self.reading;
         for ((low_ah, high_ah), fill_ah) in low_ah.iter_mut().zip(high_ah).zip(&self.fill_ah) {
             let (low, high) = (fill_ah[0] - level_high_ah, fill_ah[1] - level_low_ah);
             *low_ah = low_ah.min(low - SLOPE_ERROR * low.abs());
             *high_ah = high_ah.max(high + SLOPE_ERROR * high.abs());
         }
+    }
+
+    /// The cells' own errors largely cancel in their mean.
+    fn mean_fill_ah(&self, shift_v: f64, capacity_ah: &[f64]) -> [f64; 2] {
+        let uncancelled = (capacity_ah.len() as f64).sqrt().recip();
+        let (mut sums_ah, mut known) = ([0.0; 2], 0.0);
+        for (i, capacity_ah) in capacity_ah.iter().enumerate().filter(|&(i, _)| !self.rest_v[i].is_nan()) {
+            let fill = self.fill(self.rest_v[i] + shift_v, uncancelled * self.tolerance_v[i]);
+            sums_ah = [0, 1].map(|side| sums_ah[side] + fill[side] * capacity_ah);
+            known += 1.0;
+        }
+        sums_ah.map(|ah| ah / known)
     }
 
     /// Bounds on a cell's charge, counted from full, as a share of the capacity that it is thought to have.
