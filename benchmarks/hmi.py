@@ -4,7 +4,7 @@ A process runs the plant (240 strings of 416 cells, fed simulated readings once 
 historian and the HMI. Headless Chromium opens the overview with an empty cache, and then ten pages at
 1920×1080, each in a profile of its own. Scans are timed without and with those pages, in the same run; the
 browser then runs at low priority, since it would be on other computers. The rate is of WebSocket and HTTP
-payload. At the end the process is frozen, which is how a pulled cable looks to a page.
+payload. To time the stale warning the process is frozen, which is how a pulled cable looks to a page.
 """
 
 import multiprocessing
@@ -18,12 +18,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from historian.maintenance import Diagnostician
 from playwright.sync_api import Browser, Page, sync_playwright
 
 import hmi
 from benchmarks.figures import Figure, Unavailable
 from historian import Reader, Recorder
+from historian.maintenance import Diagnostician
 from plant import Accounts, Plant, Site
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
@@ -70,11 +70,13 @@ def run_plant(strings: int, data: Path, pipe: Connection) -> None:
             time.sleep(max(1 - took_s, 0))
 
 
-def scan_times_s(pipe: Connection, page: Page, seconds: float) -> list[float]:
+def watch(pipe: Connection, server: psutil.Process, page: Page, seconds: float) -> tuple[list[float], float]:
+    """The duration of each scan, and the share of a core that the process took."""
     while pipe.poll():
         pipe.recv()
+    server.cpu_percent()
     page.wait_for_timeout(1000 * seconds)
-    return [pipe.recv() for _ in iter(pipe.poll, False)]
+    return [pipe.recv() for _ in iter(pipe.poll, False)], server.cpu_percent()
 
 
 def open_counted(browser: Browser, url: str, received: Counter[Page]) -> Page:
@@ -98,13 +100,17 @@ def measure(browser: Browser, pipe: Connection, server: psutil.Process, seconds:
     url = f"http://127.0.0.1:{pipe.recv()}/"
     first = browser.new_page(viewport={"width": 1920, "height": 1080})
     first.wait_for_timeout(3000)
-    alone = scan_times_s(pipe, first, seconds)
+    alone, alone_pct = watch(pipe, server, first, seconds)
     first.goto(url, wait_until="commit")
     first.wait_for_selector(".tile")
     usable_s = (
         first.evaluate("() => new Promise(done => requestAnimationFrame(() => done(performance.now())))")
         / 1000
     )
+    server.suspend()
+    stale_s = seconds_until(first, ".is-stale")
+    server.resume()
+    back_s = seconds_until(first, ".process:not(.is-stale)")
     first.close()
 
     received: Counter[Page] = Counter()
@@ -113,22 +119,19 @@ def measure(browser: Browser, pipe: Connection, server: psutil.Process, seconds:
         if "chrom" in process.name():
             process.nice(19)
     received.clear()
-    watched = scan_times_s(pipe, pages[0], seconds)
+    watched, watched_pct = watch(pipe, server, pages[0], seconds)
     most_kb_s = max(received.values()) / seconds / 1000
     ratio = statistics.median(watched) / statistics.median(alone)
 
-    for page in pages[1:]:
-        page.close()
-    server.suspend()
-    stale_s = seconds_until(pages[0], ".is-stale")
-    server.resume()
-    back_s = seconds_until(pages[0], ".process:not(.is-stale)")
     medians = f"{1000 * statistics.median(watched):.0f} ms against {1000 * statistics.median(alone):.0f} ms"
     return [
         Figure("Overview drawn, from an empty cache", f"{usable_s:.2f} s", "≤ 2 s", usable_s <= 2),
         Figure("Received by the busiest page", f"{most_kb_s:.0f} kB/s", "< 100 kB/s", most_kb_s < 100),
         Figure(
             "Median scan with ten pages, against none", f"{ratio:.2f}× ({medians})", "≤ 1.2×", ratio <= 1.2
+        ),
+        Figure(
+            "Share of a core with ten pages, against none", f"{watched_pct:.0f}% against {alone_pct:.0f}%"
         ),
         Figure(
             "Longest scan with ten pages",

@@ -1,16 +1,12 @@
 """Puts the routes, the live updates and the page together."""
 
 import json
-from importlib.util import find_spec
-from pathlib import Path
 
 from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from fastapi.staticfiles import StaticFiles
-from starlette.types import Scope
 
-from hmi import live, monitoring
+from hmi import live, monitoring, page
 from hmi.api import alarms, commands, faults, maintenance, session, site, strings, trends
 from hmi.api.shapes import Problem
 from hmi.guard import Guard
@@ -42,18 +38,7 @@ def create_app(services: Services) -> FastAPI:
     app = _application(services, openapi_url=f"{PREFIX}/openapi.json")
     app.include_router(api, prefix=PREFIX)
     app.include_router(monitoring.router)
-    page = _Files(directory=Path(__file__).with_name("static"))
-    plotly = _Files(directory=_plotly_folder())
-
-    @app.get("/", include_in_schema=False)
-    async def index(request: Request) -> Response:
-        return await page.get_response("index.html", request.scope)
-
-    @app.get("/plotly.min.js", include_in_schema=False)
-    async def chart_library(request: Request) -> Response:
-        return await plotly.get_response("plotly.min.js", request.scope)
-
-    app.mount("/static", page)
+    app.include_router(page.router)
     app.add_middleware(Guard, config=services.config)
     return app
 
@@ -88,20 +73,3 @@ async def _explain(request: Request, error: Exception) -> Response:
             f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()[:5]
         )
     return Response(json.dumps({"detail": detail}), 422, media_type="application/json")
-
-
-class _Files(StaticFiles):
-    """Browsers keep these, but ask each time whether they have changed, as after an upgrade."""
-
-    async def get_response(self, path: str, scope: Scope) -> Response:
-        response = await super().get_response(path, scope)
-        response.headers["Cache-Control"] = "no-cache"
-        return response
-
-
-def _plotly_folder() -> Path:
-    """Found without importing plotly, which would cost memory for nothing."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("The HMI's charts need the package plotly.")
-    return Path(spec.origin).with_name("package_data")

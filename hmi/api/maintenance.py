@@ -17,8 +17,8 @@ router = APIRouter(tags=["maintenance"])
 
 # The report is one file, with all that it needs inline. The sandbox keeps it away from the session.
 _REPORT_POLICY = (
-    "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
-    "img-src data: blob:; frame-ancestors 'none'"
+    "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
+    "style-src 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'"
 )
 
 

@@ -3,7 +3,7 @@
 import { apiUrl } from "./api.js";
 import { state, update } from "./state.js";
 
-const STALE_AFTER_MS = 2200; // the server sends at least a heartbeat every 500 ms
+const STALE_AFTER_MS = 2000; // the server sends at least a heartbeat every 500 ms
 const GIVE_UP_AFTER_MS = 8000;
 const RETRY_MS = 1000;
 const LOGIN_NEEDED = 4401;

@@ -179,3 +179,11 @@ def test_a_key_that_is_no_key_is_named(rig, tmp_path):
 def test_a_bad_table_is_explained(table, mend):
     with pytest.raises(ValidationError, match=mend):
         HmiConfig.model_validate(table)
+
+
+def test_only_the_pages_own_files_are_served_and_browsers_may_keep_them(rig):
+    client = rig.client()
+    for path in ("static/main.js", "plotly.min.js"):
+        tag = client.get(f"{rig.url}/{path}").headers["etag"]
+        assert client.get(f"{rig.url}/{path}", headers={"If-None-Match": tag}).status_code == 304
+    assert client.get(f"{rig.url}/static/%2e%2e/app.py").status_code == 404

@@ -11,6 +11,7 @@ import { state } from "../state.js";
 const PEN_COLOURS = 6;
 const DASHES = ["solid", "solid", "dot", "dashdot"];
 const BYTES_PER_MS = 15; // with the live topics' allowance, this keeps a page under 100 kB/s
+const REST = 20; // times as long as a query took, so that charts give way on a busy server
 const [SOONEST_MS, LATEST_MS] = [2000, 60_000];
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false };
 
@@ -33,6 +34,12 @@ function plotly() {
     document.head.append(script);
   });
   return library;
+}
+
+async function timedFetch(path) {
+  const startMs = performance.now();
+  const text = await (await send("GET", path)).text();
+  return { text, tookMs: performance.now() - startMs };
 }
 
 class TrendChart extends HTMLElement {
@@ -70,12 +77,12 @@ class TrendChart extends HTMLElement {
     let waitMs = SOONEST_MS;
     if (state.connected && !document.hidden && !this.matches(":active")) {
       try {
-        const [Plotly, text] = await Promise.all([plotly(), send("GET", spec.path).then((reply) => reply.text())]);
+        const [Plotly, { text, tookMs }] = await Promise.all([plotly(), timedFetch(spec.path)]);
         if (turn !== this.#turn) return;
         const trend = JSON.parse(text);
         await this.#draw(Plotly, spec, trend);
         const onePointMs = Math.min((trend.end_s - trend.start_s) * 2, LATEST_MS);
-        waitMs = Math.max(SOONEST_MS, onePointMs, text.length / BYTES_PER_MS);
+        waitMs = Math.max(SOONEST_MS, onePointMs, text.length / BYTES_PER_MS, Math.min(tookMs * REST, REST * 1000));
       } catch (error) {
         if (turn === this.#turn) this.#message.textContent = error.message;
       }
