@@ -41,7 +41,7 @@ class Endpoints:
         self._one_at_a_time = asyncio.Lock()
         self._quiet_until_s = 0.0
         own = self.identity.certificate
-        if missing := set(certified_hosts(config)) - {*own.hosts, "::1"}:
+        if missing := set(certified_hosts(config)) - set(own.hosts):
             log.warning(
                 "the OPC UA certificate does not name %s: run `cellward cert renew`", ", ".join(missing)
             )

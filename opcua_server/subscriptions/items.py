@@ -134,9 +134,10 @@ class Items:
         """Events first, so that no alarm waits behind values. The first goes even if too large."""
         events = self._pop(self.events.keys() & self._waiting, min(most, MAX_EVENTS_PER_MESSAGE), most_bytes)
         most, most_bytes = most - len(events), most_bytes - sum(map(len, events))
-        values = self._pop([n for n in self._waiting if n not in self.events], most, most_bytes, not events)
-        most, most_bytes = most - len(values), most_bytes - sum(map(len, values))
-        in_bulk, bulk = self.bulk.drain(min(most, most_bytes // ROW_BYTES))
+        singles = [number for number in self._waiting if number not in self.events]
+        shares = 2 if singles else 1  # on a slow link, arrays must not crowd out scalars
+        in_bulk, bulk = self.bulk.drain(min(-(-most // shares), most_bytes // ROW_BYTES // shares))
+        values = self._pop(singles, most - in_bulk, most_bytes - len(bulk), is_first=not (events or in_bulk))
         encoded = []
         if events:
             encoded.append(

@@ -117,3 +117,11 @@ async def test_viewers_do_not_see_who_logs_in(rig, client, engineer):
     await rig.connect("operator")
     assert await client.events() == []
     assert [event["EventType"] for event in await engineer.events()] == [Id.AuditActivateSessionEventType]
+
+
+async def test_a_modular_string_takes_a_voltage_that_it_can_give(start):
+    rig = start(cells=8, string={"balancing": {"method": "modular"}})
+    operator = await rig.connect("operator")
+    assert await operator.call("S01.Balancer", "S01.RequestVoltage", 13.2) == "Good"
+    assert rig.bench.audit[-1].details == '{"voltage_v": 13.2}'
+    assert await operator.call("S01.Balancer", "S01.RequestVoltage", math.nan) == "BadInvalidArgument"

@@ -326,3 +326,11 @@ async def test_a_client_can_ask_which_items_it_has(client):
         node(Id.Server_GetMonitoredItems), client.subscription
     )
     assert (ids, handles) == ([result.MonitoredItemId for result in client.items], [7, 8])
+
+
+async def test_arrays_do_not_crowd_scalars_out_of_a_message(client):
+    await client.watch(
+        *(item("S01.CellVoltages", 1) for _ in range(9)), item(CELL, 2), MaxNotificationsPerPublish=4
+    )
+    (changes,) = (await client.publish()).NotificationMessage.NotificationData
+    assert [change.ClientHandle for change in changes.MonitoredItems] == [1, 1, 1, 2]
