@@ -9,9 +9,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from historian.store.catalog import CATALOG, FOLDER, reading
-from historian.store.damage import report_damage
+from historian.store.damage import is_whole, report_damage
 from historian.store.parquet import files_of
-from historian.store.segments import fingerprint, retire
+from historian.store.segments import retire
 from historian.store.view import holding_files
 from plant.errors import InputError
 from plant.files import sync_folder
@@ -72,7 +72,7 @@ def _copy_segment(source: Path, target: Path, expected: tuple[int, int]) -> bool
     with suppress(FileNotFoundError):
         for original, copy in zip(files_of(source), files_of(target), strict=True):
             shutil.copy2(original, copy)
-        if fingerprint(target) == expected:
+        if is_whole(target, *expected):
             return True
     for copy in files_of(target):
         copy.unlink(missing_ok=True)

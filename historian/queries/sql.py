@@ -1,4 +1,8 @@
-"""Read-only SQL over the store. DuckDB may open the listed Parquet files, and nothing else."""
+"""Read-only SQL over the store.
+
+DuckDB is given no path at all: pyarrow reads the files for it. A list of allowed paths would not do, since it
+allows writing too, and a SELECT can hold a COPY.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
+import pyarrow.dataset as ds
 
 from historian.queries.tables import alarm_table, audit_table
 from historian.store import journals
@@ -26,7 +31,7 @@ from historian.store.columns import (
     Tier,
     state_names,
 )
-from historian.store.damage import report_damage
+from historian.store.damage import first_damaged, report_damage
 from historian.store.parquet import SegmentWriter, files_of
 from historian.store.view import View, holding_files
 from plant.errors import InputError
@@ -38,6 +43,13 @@ _SERIES = {
     for tier in Tier
 }
 TABLES = (*_SERIES, "alarms", "audit", "commands")
+_QUESTIONS = (duckdb.StatementType.SELECT, duckdb.StatementType.MULTI)
+"""A PIVOT counts as several statements."""
+_FORMAT = ds.ParquetFileFormat(
+    default_fragment_scan_options=ds.ParquetFragmentScanOptions(
+        page_checksum_verification=True, pre_buffer=False
+    )
+)
 _BATCH_ROWS = 1 << 16
 _EVER = (EARLIEST_MS, LATEST_MS)
 
@@ -53,9 +65,8 @@ def run_sql(folder: Path, query: str, strings: Sequence[str], zone: tzinfo) -> I
             _check_read_only(query)
             named = set(re.findall(r"\w+", query.lower()))
             tables = [name for name in TABLES if name in named or named & {"show", "tables"}]
-            files = _provide(db, folder, tables, strings, Path(scratch))
+            _provide(db, folder, tables, strings, Path(scratch))
             db.execute("SET TimeZone = ?", [getattr(zone, "key", "UTC")])
-            db.execute("SET allowed_paths = ?", [files])
             db.execute("SET enable_external_access = false; SET lock_configuration = true")
             batches = db.sql(query).to_arrow_reader(_BATCH_ROWS)
             yield (empty := batches.schema.empty_table())
@@ -68,9 +79,7 @@ def _check_read_only(query: str) -> None:
     # Parsing alone opens files for IMPORT DATABASE, so it is done where none can be opened.
     with closing(duckdb.connect(config={"enable_external_access": False})) as parser:
         kinds = [statement.type for statement in parser.extract_statements(query)]
-    # A PIVOT makes a temporary type before it selects.
-    is_pivot = kinds[-1:] == [duckdb.StatementType.SELECT] and re.match(r"\s*pivot\b[^;]*;?\s*$", query, re.I)
-    if kinds != [duckdb.StatementType.SELECT] and not is_pivot:
+    if len(kinds) != 1 or kinds[0] not in _QUESTIONS:
         raise InputError(f"SQL is read-only: give one SELECT. The tables are {', '.join(TABLES)}.")
 
 
@@ -80,16 +89,16 @@ def _explain(folder: Path, error: Exception) -> str:
         return f"SQL reads only the history, and no other file. The tables are {', '.join(TABLES)}."
     if isinstance(error, duckdb.CatalogException) and "Table with name" in message:
         return f"{message.splitlines()[0]} The tables are {', '.join(TABLES)}."
-    if damaged := re.search(rf"{re.escape(str(folder.absolute()))}/(\S+)\.\w+\.parquet", message):
-        report_damage(folder, damaged[1])
-        return f"{damaged[0]} is damaged or missing. The service sets it aside; or restore it from a backup."
+    if re.search("IOError|parquet|thrift", message, re.IGNORECASE) and (stem := first_damaged(folder)):
+        report_damage(folder, stem)
+        return f"{folder / stem} is damaged or missing. Restore it from a backup, or let the service set it aside."
     return message
 
 
 def _provide(
     db: duckdb.DuckDBPyConnection, folder: Path, tables: Sequence[str], strings: Sequence[str], scratch: Path
-) -> list[str]:
-    """Makes the tables, all as of one instant. Returns the files that they need."""
+) -> None:
+    """Makes the tables, all as of one instant."""
     tiers = {_SERIES[name][1] for name in tables if name in _SERIES}
     with_cells = {_SERIES[name][1] for name in tables if name.startswith("cells")}
     with reading(folder) as catalog:
@@ -109,13 +118,12 @@ def _provide(
         for tier in tiers:
             views = ((string, View(catalog, folder, string, tier, *_EVER)) for string in strings)
             _write_unsealed(scratch / tier, tier, views, tier in with_cells)
-    files = []
     for name in _SERIES.keys() & tables:
         kind, tier = _SERIES[name]
         paths = [str(files_of(stem)[kind == "strings"]) for stem in (scratch / tier, *stems[tier])]
-        db.execute(f"CREATE VIEW {name} AS {_select(kind, tier, paths, strings)}")
-        files += paths
-    return files
+        # The schema is that of the first file, the unsealed one, which has every column of this release.
+        db.register(f"stored_{name}", ds.dataset(paths, format=_FORMAT))
+        db.execute(f"CREATE TEMP VIEW {name} AS {_select(name, strings)}")
 
 
 def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], with_cells: bool) -> None:
@@ -133,21 +141,14 @@ def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], w
         writer.abandon()
 
 
-def _text(value: str) -> str:
-    return "'" + value.replace("'", "''") + "'"
-
-
-def _select(kind: str, tier: Tier, paths: Sequence[str], strings: Sequence[str]) -> str:
+def _select(table: str, strings: Sequence[str]) -> str:
+    kind, tier = _SERIES[table]
     is_cells = kind == "cells"
     signals = STORED_CELL_SIGNALS if is_cells else STORED_STRING_SIGNALS
     columns = (CELL_COLUMNS if is_cells else STRING_COLUMNS)[tier]
     keys = "time, string, cell" if is_cells else "time, string"
-    # The first file is the unsealed one, which has every column of this release.
-    patterns = ", ".join(_text(re.sub(r"([*?\[])", r"[\1]", path)) for path in paths)
-    rows = (
-        f"FROM read_parquet([{patterns}], union_by_name = true, hive_partitioning = false) "
-        f"WHERE string IN ({', '.join(map(_text, strings or ['']))})"
-    )
+    names = ", ".join(str(duckdb.ConstantExpression(string)) for string in strings or [""])
+    rows = f"FROM stored_{table} WHERE string IN ({names})"
     if tier is Tier.RAW:
         values = [f"{_raw(signal, columns[name])} AS {name}" for name, signal in signals.items()]
         return f"SELECT {keys}, {', '.join(values)} {rows}"

@@ -1,5 +1,6 @@
 """Finding damaged files, setting them aside in `damaged/`, and rebuilding a damaged catalog."""
 
+import errno
 import logging
 import sqlite3
 from collections.abc import Iterator
@@ -88,13 +89,28 @@ def scrub(catalog: Catalog, after: int) -> int:
     return following[-1][0] if len(following) == _SCRUB_SEGMENTS else 0
 
 
-def _check(catalog: Catalog, key: int, stem: str, size: int, checksum: int) -> None:
+def first_damaged(folder: Path) -> str | None:
+    """The stem of a listed segment whose files are not as they were written. It may read them all."""
+    with reading(folder) as db:
+        listed = db.execute(_LISTED).fetchall()
+    return next((stem for _, stem, *expected in listed if not is_whole(folder / stem, *expected)), None)
+
+
+def is_whole(stem: Path, size: int, checksum: int) -> bool:
     try:
-        if fingerprint(catalog.folder / stem) == (size, checksum):
-            return
-    except FileNotFoundError as error:
-        note = place_aside(catalog.folder, f"{Path(error.filename).name}.missing")
-        note.write_text(f"{stem} was listed in the catalog, and one of its files was gone.\n")
+        return fingerprint(stem) == (size, checksum)
+    except OSError as error:
+        if error.errno in (errno.ENOENT, errno.EIO):
+            return False
+        raise
+
+
+def _check(catalog: Catalog, key: int, stem: str, size: int, checksum: int) -> None:
+    if is_whole(catalog.folder / stem, size, checksum):
+        return
+    for path in files_of(catalog.folder / stem):
+        if not path.exists():
+            place_aside(catalog.folder, f"{path.name}.missing").write_text(f"{stem} lacked this file.\n")
     _set_aside(catalog.folder, stem)
     with catalog.writing() as db:
         retire(db, [key])
@@ -114,8 +130,8 @@ def open_catalog(data: Path, damaged: bool = False) -> Catalog:
         try:
             catalog = Catalog(data)
             with reading(folder) as db:
-                is_whole = counter(db, "whole")
-            return catalog if is_whole else _relist(catalog)
+                is_complete = counter(db, "whole")
+            return catalog if is_complete else _relist(catalog)
         except sqlite3.DatabaseError as error:
             if not is_corruption(error):
                 raise
