@@ -19,6 +19,7 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.x509 import GeneralName
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from plant.errors import InputError
@@ -70,7 +71,7 @@ class Certificate:
             return f"it is valid only from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
         return None
 
-    def _alternatives(self, kind: type[x509.GeneralName]) -> list[str]:
+    def _alternatives(self, kind: type[GeneralName]) -> list[str]:
         try:
             names = self.x509.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         except (x509.ExtensionNotFound, x509.DuplicateExtension, x509.UnsupportedGeneralNameType, ValueError):
@@ -247,7 +248,7 @@ def self_signed(name: str, uri: str, hosts: Iterable[str], valid_for: timedelta 
     return Identity(Certificate(builder.sign(key, hashes.SHA256())), key)
 
 
-def _host_name(host: str) -> x509.GeneralName:
+def _host_name(host: str) -> GeneralName:
     try:
         return x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:

@@ -163,7 +163,7 @@ class BulkItems:
         at: Any = slice(None) if len(rows) == len(table) else rows
         value, status, source = self._live.gather(table["slot"][at], self._columns)
         trigger = table["trigger"][at]
-        changed = status != table["status"][at]
+        changed: NDArray[np.bool_] = status != table["status"][at]
         changed |= (trigger >= ON_VALUE) & (np.abs(value - table["value"][at]) > table["deadband"][at])
         changed |= (trigger == ON_TIME) & (source != table["source"][at])
         table["due"][at] = self._live.snapshot.scan + table["every"][at].astype(np.int64)
