@@ -76,9 +76,11 @@ def _cell_range(evidence: Evidence) -> Iterator[str]:
     volts = evidence.cells_v
     low_v, high_v = PLAUSIBLE_CELL_V
     odd = (np.flatnonzero(~((volts >= low_v) & (volts <= high_v))) + 1).tolist()
-    if not odd or np.isnan(volts).all():
+    if not odd:
         return
-    if len(odd) == len(volts):
+    if np.isnan(volts).all():
+        yield "No cell has a reading. Check that the profile, --unit and --rack are this device's."
+    elif len(odd) == len(volts):
         yield f"No cell reads {low_v} to {high_v} V. Check the `scale` and `address` of cell_voltages_v."
     elif odd == [len(volts)]:
         yield (
@@ -98,6 +100,8 @@ def _string_voltage(evidence: Evidence) -> Iterator[str]:
     def agrees(volts: float) -> bool:
         return abs(volts - sum_v) <= max(SUM_TOLERANCE * sum_v, SUM_TOLERANCE_V)
 
+    if math.isnan(string_v):
+        yield "The string voltage has no reading. Check the `address` and `missing` of voltage_v."
     if sum_v <= 0 or math.isnan(string_v) or agrees(string_v):
         return
     mend = "Check `cells`, and whether the address of voltage_v is off by one."
@@ -111,6 +115,7 @@ def _string_voltage(evidence: Evidence) -> Iterator[str]:
 def _current(evidence: Evidence) -> Iterator[str]:
     current_a, field = evidence.reading.current_a, evidence.field("current_a")
     if field is None or math.isnan(current_a):
+        yield "The current has no reading. Check the `address` and `missing` of current_a."
         return
     points = evidence.layout.profile.points
     could_be_signed = field.spec.type.startswith("u") and not (points.current_a.offset or points.direction)
@@ -144,4 +149,4 @@ def _temperatures(evidence: Evidence) -> Iterator[str]:
         yield f"Implausible temperatures: {odd}. Check their `type`, `scale` and `missing`, and --sensors."
     elif celsius[-1] == 0 and (celsius > 10).any():
         used = int(np.flatnonzero(celsius).max()) + 1
-        yield f"The temperatures after the first {used} read exactly 0 °C. If unused, set `sensors = {used}`."
+        yield f"The temperatures after the first {used} read exactly 0 C. If unused, set `sensors = {used}`."

@@ -141,7 +141,7 @@ def _table(result: "Probe", link: LinkConfig) -> str:
             "",
             *(f"{label:{width}}  {text}" for label, text in rows),
             *_grid("Cell voltages, V", document["cell_voltages_v"], 3),
-            *_grid("Temperatures, °C", document["cell_temperatures_c"], 1),
+            *_grid("Temperatures, C", document["cell_temperatures_c"], 1),
             "",
             *([f"Hint: {hint}" for hint in result.hints] or ["Nothing looks wrong."]),
         ]

@@ -6,10 +6,11 @@ import pytest
 import sunspec2
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
-from modbus_bridge import built_in_profiles, load_profile
+from modbus_bridge import built_in_profiles, load_profile, sunspec
 from plant.field import Contactors, Outputs
 from plant.serving import in_thread
 from simulator.server import serve
+from tests.bench import Bench, make_site
 from tests.modbus_bridge.misbehaving import Misbehaving
 from tests.modbus_bridge.rig import PATIENT_S, Puppet, at, bridged, reading, simulated, string
 
@@ -80,6 +81,19 @@ async def test_a_sunspec_string_is_connected_and_gets_a_rising_heartbeat():
         await plant.poll(2)
     assert controller.written == [Outputs(contactors=Contactors.MAIN)]
     assert [int.from_bytes(write[-2:]) for write in server.writes[1:]] == [1, 2]
+
+
+async def test_the_sunspec_profile_reads_a_string_of_cellwards_own_sunspec_server():
+    bench = Bench(make_site(cells=40, sunspec={"port": 0}))
+    bench.hold(cell=17, voltage_v=3.456, seconds=2)
+    async with (
+        sunspec.serve(bench.plant) as port,
+        bridged(string(cells=40, profile="sunspec", port=port, unit=21)) as plant,
+    ):
+        got = await plant.poll()
+    assert got.cell_voltages_v[16] == 3.456
+    assert got.voltage_v == pytest.approx(got.cell_voltages_v.sum(), abs=0.1)
+    assert np.isnan(got.charge_limit_a)  # a string's unit has no model 802
 
 
 def test_pysunspec2_reads_the_simulated_sunspec_device_alike():
