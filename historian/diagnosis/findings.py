@@ -55,6 +55,8 @@ OFFSET_V = 0.015
 IMBALANCE = 0.03
 _LEAK_DAYS = 0.25
 """Less time than this cannot tell a leak from a low capacity."""
+_MEASURABLE = 0.25
+"""A larger difference in state of charge is beyond what the fit can put a figure on."""
 _BLIND_SCORE = 3.0
 """A cell that cannot be seen is not protected."""
 
@@ -196,9 +198,8 @@ def _imbalance(
     if not np.nansum(departure_v) * charge > 0:  # the fit has found no cause that makes sense
         return []
     side = "above" if charge > 0 else "below"
-    evidence = (
-        f"Its state of charge is about {abs(charge):.0%} {side} the usual cell's. {_reach(departure_v)}"
-    )
+    size = f"about {abs(charge):.0%}" if abs(charge) < _MEASURABLE else "far"
+    evidence = f"Its state of charge is {size} {side} the usual cell's. {_reach(departure_v)}"
     return [_finding(window, cell, FindingKind.IMBALANCE, abs(charge) / IMBALANCE, since_s, evidence)]
 
 

@@ -38,7 +38,8 @@ def write_report(
     """The page. The range is as for `read_window`. Without `findings`, it diagnoses the strings itself."""
     found: list[Finding] = []
     until_s = end_s or max((span[1] + 1 for span in map(reader.span, strings) if span), default=0.0)
-    states, balanced, sections, firsts_s = [], [], [], []
+    states: list[Sequence[object]] = []
+    balanced, sections, firsts_s = [], [], []
     for string in strings:
         if (window := read_window(reader, string, start_s, end_s)) is None:
             states.append((string, "–", "none in this period", "–", "–", "–", "–"))
