@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from historian.diagnosis import watches
+from historian.diagnosis import checks, watches
 from historian.diagnosis.departure import Cause, Explanation, explain
 from historian.diagnosis.usual_cell import UsualCell, usual_cell
 from historian.diagnosis.window import DAY_S, MIN_CELLS, Window, spread
@@ -57,6 +57,7 @@ _LEAK_DAYS = 0.25
 """Less time than this cannot tell a leak from a low capacity."""
 _MEASURABLE = 0.25
 """A larger difference in state of charge is beyond what the fit can put a figure on."""
+_LOOSE_WIRE = "It reads {:+.0f} mV off, and its neighbour as much the other way: their shared wire is loose."
 _BLIND_SCORE = 3.0
 """A cell that cannot be seen is not protected."""
 
@@ -114,6 +115,7 @@ def _blind_sensors(window: Window, usual: UsualCell) -> Iterator[Finding]:
             1000,
             "It jumps by {:.0f} mV while the string is steady.",
         ),
+        (watches.mirrored(samples, usual.voltage_v), 1000, _LOOSE_WIRE),
         (watches.stuck(samples), 1000, "Its reading stands still while the other cells move by {:.0f} mV."),
         (watches.silent(samples, samples.cell_voltages_v), 100, "It has no reading {:.0f}% of the time."),
     ):
@@ -141,6 +143,8 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
                 )
             case Cause.SWING:
                 missing = max(size, 0) / (1 + max(size, 0))
+                if missing < 2.5 * CAPACITY and not checks.is_low_when_empty(usual, departure_v):
+                    continue
                 kind, score = FindingKind.LOW_CAPACITY, missing / CAPACITY
                 evidence = (
                     f"It holds about {missing:.0%} less than the usual cell: it empties and fills faster."
@@ -157,7 +161,7 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
                     f"{lost / days:.2%} a day."
                 )
             case _:
-                if findings or not _is_offset(usual, departure_v, size):
+                if findings or not checks.is_offset(usual, departure_v, size):
                     continue
                 kind, score = FindingKind.SENSOR_FAULT, min(abs(size) / OFFSET_V, _BLIND_SCORE)
                 evidence = (
@@ -167,13 +171,6 @@ def _electrical(window: Window, usual: UsualCell, cell: int, explanation: Explan
         if score >= 1:
             findings.append(_finding(window, cell, kind, score, since_s, f"{evidence} {_reach(departure_v)}"))
     return findings
-
-
-def _is_offset(usual: UsualCell, departure_v: Floats, size_v: float) -> bool:
-    """It has to hold steady, and over enough of the curve that imbalance would not."""
-    low, high = np.nanquantile(usual.curve.soc(usual.rest_v[-len(departure_v) :]), [0, 1])
-    is_steady = np.nanmedian(np.abs(departure_v - size_v)) < abs(size_v) / 2
-    return bool(is_steady and (high - low > 0.15 or abs(size_v) > 6 * OFFSET_V))
 
 
 def _departure_v(window: Window, usual: UsualCell, cell: int, since_s: float) -> Floats:
@@ -195,7 +192,7 @@ def _imbalance(
         return []
     since_s = explanation.since_s.get(Cause.CHARGE, float(window.samples.time_s[0]))
     departure_v = _departure_v(window, usual, cell, since_s)
-    if not np.nansum(departure_v) * charge > 0:  # the fit has found no cause that makes sense
+    if not checks.is_apart(usual, departure_v, charge):
         return []
     side = "above" if charge > 0 else "below"
     size = f"about {abs(charge):.0%}" if abs(charge) < _MEASURABLE else "far"

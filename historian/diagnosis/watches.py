@@ -1,4 +1,4 @@
-"""Faults that show directly: a sensor that is silent, stuck or erratic, and a place that runs hot."""
+"""Faults that show directly: a sensor that is silent, stuck, loose or erratic, and a hot place."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from plant.columns import Flags, Floats
 HOT_K = 4.0
 _COLD_K = 15.0
 _SILENT_SHARE = 0.2
+_MIRRORED_V = 0.06
 _MOVING_V = 0.01
 _ERRATIC_V = 0.008
 
@@ -52,6 +53,14 @@ def stuck(samples: Samples) -> Iterator[Sign]:
     usual_v = np.broadcast_to(row_medians(moved_v)[:, None], moved_v.shape)
     read = np.array([np.isfinite(part).mean(axis=0) > 0.5 for part in parts])
     return _standing(samples, read & (moved_v < 0.0005), usual_v, judged=usual_v[:, 0] > _MOVING_V)
+
+
+def mirrored(samples: Samples, usual_v: Floats) -> Iterator[Sign]:
+    """Neighbours that are off by as much in opposite ways. The size is the cell's own error, in volts."""
+    off_v = np.array([column_medians(part) for part in _by_epoch(samples.cell_voltages_v - usual_v[:, None])])
+    far = np.abs(off_v) > np.maximum(_MIRRORED_V, 5 * spread(off_v))[:, None]
+    pair = far[:, 1:] & far[:, :-1] & (np.abs(off_v[:, 1:] + off_v[:, :-1]) < np.abs(np.diff(off_v)) / 8)
+    return _standing(samples, np.pad(pair, ((0, 0), (1, 0))) | np.pad(pair, ((0, 0), (0, 1))), off_v)
 
 
 def erratic(samples: Samples, usual_v: Floats) -> Iterator[Sign]:

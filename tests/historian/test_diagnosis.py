@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from benchmarks.faulty_strings import simulate
+from core_rs.cells import SimulatedCells
 from historian.diagnosis import FindingKind, Window, diagnose
 from historian.samples import Samples
+from plant.cell_models import load_model
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 CHEMISTRIES = ["nmc", "lfp"]
@@ -104,6 +106,18 @@ def test_a_string_that_shows_nothing_gets_no_verdict(rows, cells, current_a):
         np.arange(rows) * 60.0, column, column, column, np.full((rows, cells), 3.3), np.empty((rows, 0))
     )
     assert found(samples) == []
+
+
+def test_cells_that_fan_out_at_the_top_of_the_curve_are_neither_faulty_nor_far_apart():
+    cells = SimulatedCells(load_model("lfp"), 208, 280, seed=2, soc=0.98, soc_spread=0.006)
+    rows = []
+    for second in range(240):
+        current_a = -30.0 if second < 100 else -1.0
+        cells.step(1, current_a)
+        rows.append([second, current_a, *cells.measure()[0]])
+    time_s, current_a, *volts = np.array(rows).T
+    assert np.ptp(rows[-1][2:]) > 0.1
+    assert found(Samples(time_s, current_a, time_s, time_s, np.array(volts).T, np.empty((240, 0)))) == []
 
 
 def test_a_lost_link_is_no_cells_fault():
