@@ -10,6 +10,7 @@ import numpy as np
 import historian
 import opcua_server
 from benchmarks.opcua_peers.process import CELLS, say, string_names
+from cellward.service.stack import SWITCH_INTERVAL_S
 from plant import Accounts, Plant, Site
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
@@ -38,6 +39,7 @@ def main(strings: int, data: Path) -> None:
     scan(plant, noise)
     with in_thread(opcua_server.serve(plant, Accounts(data), historian.Reader(data))) as port:
         gc.freeze()
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
         say(port)
         for line in sys.stdin:
             if line.strip() == "cpu":
