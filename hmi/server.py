@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import socket
 import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -70,8 +69,6 @@ async def serve(
     )
     mend = "Choose another `port` in [hmi], or --http-port."
     with listen(config.host, config.port, "The HMI", mend) as listener:
-        # Connections inherit this. Without it a body waits 40 ms for the headers to be acknowledged.
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         port = listener.getsockname()[1]
         plant.subscribe(pulse)
         running = asyncio.create_task(server.serve([listener]))

@@ -12,6 +12,7 @@ from hmi.services import Hmi
 from plant import alarms
 from plant.alarms import DIAGNOSES, Change, Kind
 from plant.commands import AuditRecord
+from plant.names import cell_name
 
 live = APIRouter(tags=["alarms", "live"])
 journal = APIRouter(tags=["history"])
@@ -32,6 +33,13 @@ _ORDERS: dict[Order, Callable[[alarms.Alarm], Any]] = {
     "time": lambda alarm: -alarm.since_s,
     "source": lambda alarm: alarm.id,
 }
+
+
+def _places(alarm: alarms.Alarm) -> set[str | None]:
+    """A string-wide alarm also belongs to the cell that it names as the worst."""
+    if alarm.string and alarm.cell:
+        return {alarm.string, cell_name(alarm.string, alarm.cell)}
+    return {alarm.source}
 
 
 class Alarm(Shape):
@@ -108,7 +116,7 @@ async def get_alarms(
         for alarm in hmi.plant.alarms()
         if _STATES[state](alarm)
         and alarm.priority >= min_priority
-        and (source is None or alarm.source in sources or alarm.string in sources)
+        and (source is None or sources & _places(alarm))
         and text.casefold() in f"{alarm.source} {alarm.message} {alarm.comment}".casefold()
     ]
     matching.sort(key=_ORDERS[order], reverse=reverse)

@@ -64,7 +64,7 @@ class Rig(ExitStack):
 
     def client(self, role=None, **options):
         client = self.enter_context(
-            httpx.Client(base_url=f"{self.url}/api/v1", trust_env=False, timeout=60, **options)
+            httpx.Client(base_url=f"{self.url}/api/v1", trust_env=False, verify=False, timeout=60, **options)
         )
         if role:
             self.add_user(role)

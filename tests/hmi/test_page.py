@@ -1,5 +1,8 @@
 """The page in a real browser, on a plant that the test feeds by hand."""
 
+import re
+
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -43,6 +46,7 @@ def log_in(page, name):
 
 def test_every_view_has_a_url_and_the_banner_and_fits_a_tablet(page, rig):
     rig.bench.dead.add("S02")
+    rig.bench.readings["S01"]["temperatures_c"] = np.array([25.0, 57.0, 25.0, 25.0])
     rig.bench.hold(cell=17, voltage_v=3.7, seconds=6)
     page.set_viewport_size({"width": 820, "height": 1180})
     for path, title in VIEWS.items():
@@ -51,6 +55,8 @@ def test_every_view_has_a_url_and_the_banner_and_fits_a_tablet(page, rig):
         expect(page.get_by_label("Alarm banner")).to_contain_text("S01.Cell017")
         expect(page.locator("trend-chart > div:empty")).to_have_count(0)
         assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth"), path
+    page.goto(f"{rig.url}/#/alarms")
+    expect(page.locator("main").get_by_text(re.compile("^Cell 9: high temperature"))).to_be_visible()
 
 
 def test_a_dead_string_looks_stale_and_recovers(page, rig):

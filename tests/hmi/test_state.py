@@ -90,6 +90,14 @@ def test_the_banner_has_the_top_unacknowledged_alarm_that_is_not_shelved(alarmin
     assert alarming.get("alarms", state="shelved")["total"] == 1
 
 
+def test_a_string_wide_alarm_is_also_listed_for_its_worst_cell(rig):
+    rig.bench.readings["S01"]["temperatures_c"] = np.array([25.0, 57.0, 25.0, 25.0])
+    rig.bench.run(6)
+    (alarm,) = rig.get("alarms", source="S01.Cell009")["alarms"]
+    assert alarm["id"] == "S01.temperature"
+    assert rig.get("alarms", source="S01.Cell001")["total"] == 0
+
+
 def test_findings_and_the_report(rig):
     assert rig.get("findings", string="S01", cell=7)["findings"][0]["kind"] == "self_discharge"
     assert rig.get("findings", string="S02")["total"] == 0

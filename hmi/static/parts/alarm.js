@@ -40,7 +40,7 @@ export const alarmSymbol = (alarm) =>
 
 /** The source stands beside the message, so the message need not start with it. */
 export function messageOf({ source, message }) {
-  const rest = message.startsWith(source) ? message.slice(source.length).replace(/^:? /, "") : message;
+  const rest = message.replace(new RegExp(`^${source}(:? |\\.(?=Cell))`), "").replace(/^Cell0*(\d+):?/, "Cell $1:");
   return rest.charAt(0).toUpperCase() + rest.slice(1).replaceAll(/(\d) (?=[VAs°%])/g, "$1\u00a0");
 }
 

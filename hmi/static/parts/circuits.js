@@ -98,12 +98,7 @@ function modular(modules) {
     return [
       wire(`M${x - 14} ${y}V${BOTTOM}M${x + 14} ${y}V${BOTTOM}`, isIn),
       wire(isIn ? ends : `${ends}M${x - 14} ${y}h28`, action !== undefined),
-      label(
-        x,
-        y + 26,
-        action === undefined ? phrase(null) : !isIn ? "0" : action === "reverse" ? "−U" : "+U",
-        isIn,
-      ),
+      label(x, y + 26, action === undefined ? phrase(null) : !isIn ? "0" : action === "reverse" ? "−U" : "+U", isIn),
     ];
   });
 }
@@ -153,7 +148,7 @@ export function circuit(string, modules, chosen) {
           href: cellHref(string.name, cell.number),
         }));
   const width = MARGIN + Math.max(units.length, LEAST_PLACES) * PITCH + 10;
-  const series = wire(`M${MARGIN} ${(TOP + BOTTOM) / 2}H${MARGIN + units.length * PITCH}`);
+  const series = draw !== modular && wire(`M${MARGIN} ${(TOP + BOTTOM) / 2}H${MARGIN + units.length * PITCH}`);
   return [
     h(
       "div.scroll",

@@ -61,7 +61,8 @@ export function heatMap(string, perModule, cells, quantity) {
         "aria-label": label,
         "data-cell": cell,
       },
-      alarm > 0 ? prioritySymbol(alarm) : h("small", cell),
+      h("small", cell),
+      prioritySymbol(alarm),
       h("span", text, quality === "suspect" && "?"),
       h("i", cells.balancing[at] && (cells.balance_current_a[at] < 0 ? "▲" : "▼")),
     );

@@ -59,7 +59,10 @@ function totals(sums, names) {
   const cells = names.reduce((sum, name) => sum + state.layout.strings[name].cells, 0);
   const silent = names.length - online;
   return figures(
-    figure("Power", signal("site", "power_kw", sums), flow(power)),
+    figure("Power", signal("site", "power_kw", sums), [
+      flow(power),
+      silent > 0 && power != null && `, without ${plural(silent, "string")}`,
+    ]),
     figure("State of charge", signal("site", "soc_pct", sums), null, fillBar(soc == null ? null : soc / 100)),
     figure("Usable energy", amount(usable, usable < 1000 ? 1 : 0, "kWh"), plural(cells, "cell")),
     figure(

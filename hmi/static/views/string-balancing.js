@@ -17,8 +17,8 @@ const SIGNALS = "soc_pct,surplus_ah,balancing,balance_action,balance_current_a,b
 const LEAST_REACH_AH = 0.01;
 const REASONS = {
   balanced: "Nothing to win back",
-  surplus: "Holds more charge than it should",
-  deficit: "Holds less charge than it should",
+  surplus: "Holds too much charge",
+  deficit: "Holds too little charge",
   not_sure: "Too little is known yet to act on",
   paused_for_reading: "Paused for a clean voltage reading",
   heat_budget: "Waits its turn, to limit the heat",
@@ -123,10 +123,14 @@ function circuitPanel(string, cells, query) {
 }
 
 function reasons(cells) {
-  const groups = Object.entries(Object.groupBy(cells, (cell) => cell.balance_reason ?? "unknown"));
+  function explain({ balance_reason: reason, balancing }) {
+    const waits = !balancing && ["surplus", "deficit"].includes(reason);
+    return (REASONS[reason] ?? phrase(reason ?? "not_known")) + (waits ? ", and waits" : "");
+  }
+  const groups = Object.entries(Object.groupBy(cells, explain));
   const columns = [
     ["Cells", ([, members]) => number(members.length), "number"],
-    ["Reason", ([reason]) => REASONS[reason] ?? phrase(reason), "wraps"],
+    ["Reason", ([reason]) => reason, "wraps"],
     ["", ([, members]) => fillBar(members.length / cells.length), "bar"],
   ];
   return table(
