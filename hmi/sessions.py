@@ -5,6 +5,7 @@ import hmac
 import logging
 import secrets
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -86,7 +87,8 @@ class Sessions:
             write_atomically(self._path, _File(sessions=sessions).model_dump_json().encode(), mode=0o600)
         except OSError as error:  # a full disk must not lock the operators out
             log.warning("%s: %s. Logins will not outlast a restart.", self._path, error.strerror)
-            self._path.unlink(missing_ok=True)
+            with suppress(OSError):  # the old file may hold a session that has just been closed
+                self._path.unlink()
 
 
 def _digest(token: str) -> str:

@@ -201,7 +201,7 @@ def test_an_alarm_leads_to_its_trend_which_zooms_and_follows_the_theme(page, rig
 
 @pytest.mark.parametrize("method", method_names())
 def test_each_balancing_method_is_drawn_as_its_circuit(page, make_rig, method):
-    rig = make_rig(string={"balancing": {"method": method}})
+    rig = make_rig(strings=1, string={"balancing": {"method": method}})
     page.route("**/plotly.min.js", lambda route: None)  # the chart is not the subject, and is slow to load
     page.goto(f"{rig.url}/#/strings/S01/balancing")
     expect(page.locator(".circuit .casing")).to_have_count(2 if method == "modular" else 16)
