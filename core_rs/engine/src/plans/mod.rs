@@ -2,12 +2,14 @@
 
 mod chain;
 mod optimal;
+mod phases;
 mod states;
 mod voltage_limits;
 mod window;
 
 pub use chain::level_chain;
 pub use optimal::{Align, Mover, Plan, plan_balancing};
+pub use phases::stepped_sine;
 pub use states::{Bridge, switching_states, three_phase_states};
 pub use voltage_limits::{charge_voltage_limit, discharge_voltage_limit};
 

@@ -1,5 +1,6 @@
 //! The equivalent states of a string of switched modules (EP 2 705 564).
 
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::{Invalid, require};
@@ -48,7 +49,7 @@ impl Bridge {
     }
 }
 
-fn check_modules(modules: i64) -> Result<(), Invalid> {
+pub(super) fn check_modules(modules: i64) -> Result<(), Invalid> {
     require((1..=MOST_MODULES).contains(&modules), || {
         format!("modules must be from 1 to {MOST_MODULES}, not {modules}")
     })
@@ -118,7 +119,11 @@ fn advance(state: &mut [i8], lowest: i8) -> bool {
 /// When there are no modules, or too many.
 pub fn three_phase_states(modules: i64, levels: [i32; 3], bridge: Bridge) -> Result<Vec<[i64; 3]>, Invalid> {
     check_modules(modules)?;
-    let [a, b, c] = levels.map(i64::from);
-    let offsets = modules * i64::from(bridge.lowest()) - a.min(b).min(c)..=modules - a.max(b).max(c);
-    Ok(offsets.map(|offset| [a + offset, b + offset, c + offset]).collect())
+    let levels = levels.map(i64::from);
+    Ok(offsets(modules, levels, bridge).map(|offset| levels.map(|level| level + offset)).collect())
+}
+
+/// What may be added to all three levels.
+pub(super) fn offsets(modules: i64, [a, b, c]: [i64; 3], bridge: Bridge) -> RangeInclusive<i64> {
+    modules * i64::from(bridge.lowest()) - a.min(b).min(c)..=modules - a.max(b).max(c)
 }

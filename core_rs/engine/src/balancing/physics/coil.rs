@@ -44,6 +44,17 @@ pub struct Tolerances {
     pub timing: f64,
 }
 
+impl Tolerances {
+    /// # Errors
+    /// For a share that is negative or takes a quantity to zero.
+    pub fn check(&self) -> Result<(), Invalid> {
+        let shares = [self.inductance, self.resistance, self.voltage, self.timing];
+        require(shares.iter().all(|share| (0.0..1.0).contains(share)), || {
+            "each tolerance must be a share from 0 to below 1, such as 0.1".into()
+        })
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Pulse {
     pub inductance_h: f64,
@@ -169,6 +180,12 @@ impl Pulse {
             TurnOff::Late => Some(2.0 - self.safe_share(tolerances)),
             TurnOff::DiodeOnly => Some(0.0),
         }
+    }
+
+    /// Period II for a way of turning off.
+    pub fn freewheel_s(&self, turn_off: TurnOff, tolerances: &Tolerances) -> f64 {
+        let share = self.share(turn_off, tolerances);
+        share.map_or_else(|| self.exact_freewheel_s(), |share| share * self.ideal_freewheel_s())
     }
 
     /// Period I, period II, and the tail through a diode: into the sink, or if reversed into the source.

@@ -126,9 +126,21 @@ fn extremes<K: PartialOrd>(
     )
 }
 
+/// Of the pairs in which one cell is sure to gain and neither is sure to lose, the one whose voltages drive
+/// the most current.
+fn widest_useful_pair(view: &View) -> Option<(usize, usize)> {
+    let (volts, surplus_ah) = (view.voltage_v, view.surplus_ah);
+    let pair = |gives: fn(f64) -> bool| {
+        let (high, low) = extremes(view.permits, |cell| (gives(surplus_ah[cell]), volts[cell]));
+        high.zip(low).filter(|&(high, low)| gives(surplus_ah[high]) && !gives(surplus_ah[low]))
+    };
+    let gap_v = |&(high, low): &(usize, usize)| volts[high] - volts[low];
+    pair(|ah| ah > 0.0).into_iter().chain(pair(|ah| ah >= 0.0)).max_by(|a, b| gap_v(a).total_cmp(&gap_v(b)))
+}
+
 impl FlyingCapacitor {
-    /// The cell that is furthest out goes first: by way of a position if there is one, since the shuttle
-    /// moves little between cells on a flat curve.
+    /// A position serves the cell that is furthest out. It comes before the shuttle, which moves little
+    /// between cells on a flat curve.
     fn serve_surplus(&self, view: &View, actions: &mut [u8]) -> Route {
         let (high, low) = extremes(view.permits, |cell| (view.surplus_ah[cell], view.voltage_v[cell]));
         let surplus_ah = high.map_or(0.0, |cell| view.surplus_ah[cell]);
@@ -146,10 +158,10 @@ impl FlyingCapacitor {
                 actions[high] = GIVE;
                 return Route::Auxiliary(self.auxiliary_v);
             }
-            (Some(high), Some(low)) if surplus_ah + deficit_ah > 0.0 => {
-                (actions[high], actions[low]) = (GIVE, TAKE)
-            }
             _ => {}
+        }
+        if let Some((high, low)) = widest_useful_pair(view) {
+            (actions[high], actions[low]) = (GIVE, TAKE);
         }
         Route::Cyclic
     }

@@ -160,8 +160,7 @@ pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
              and at most 1310. Both grow with `current_a` and `settings.inductance_uh`."
         )
     })?;
-    let share = pulse.share(turn_off, &design.tolerances);
-    let transfer = pulse.transfer(share.map_or(pulse.exact_freewheel_s(), |s| s * pulse.ideal_freewheel_s()));
+    let transfer = pulse.transfer(pulse.freewheel_s(turn_off, &design.tolerances));
     let efficiency = transfer.delivered_c / transfer.drawn_c;
     require(transfer.drawn_c > 0.0 && efficiency > 0.1, || {
         "a link would lose nearly all that it draws. Lower `current_a` or `settings.resistance_mohm`.".into()

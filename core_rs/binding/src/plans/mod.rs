@@ -1,5 +1,7 @@
 //! `core_rs.plans`
 
+mod circuits;
+
 use cellward_core::plans;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -63,10 +65,27 @@ fn three_phase_states(modules: i64, levels: [i32; 3], bridge: &str) -> PyResult<
     Ok(states.map_err(value_error)?.into_iter().map(Into::into).collect())
 }
 
+#[pyfunction]
+fn stepped_sine(
+    modules: i64,
+    amplitude: f64,
+    soc: [f64; 3],
+    lag_rad: f64,
+    steps: i64,
+    bridge: &str,
+) -> PyResult<Vec<[i64; 3]>> {
+    let levels = bridge
+        .parse()
+        .and_then(|bridge| plans::stepped_sine(modules, amplitude, soc, lag_rad, steps, bridge));
+    levels.map_err(value_error)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(plan_balancing, module)?)?;
     module.add_function(wrap_pyfunction!(charge_voltage_limit, module)?)?;
     module.add_function(wrap_pyfunction!(discharge_voltage_limit, module)?)?;
     module.add_function(wrap_pyfunction!(switching_states, module)?)?;
-    module.add_function(wrap_pyfunction!(three_phase_states, module)?)
+    module.add_function(wrap_pyfunction!(three_phase_states, module)?)?;
+    module.add_function(wrap_pyfunction!(stepped_sine, module)?)?;
+    circuits::register(module)
 }
