@@ -43,7 +43,9 @@ def coil_pulse(
     inductance, resistance, voltage and timing. Gives period II, the peak, the charge drawn and delivered,
     and the waveform."""
 
-def coil_switches(cell: int, to_previous: bool, to_next: bool, first_switches: bool) -> list[list[tuple[int, int]]]:
+def coil_switches(
+    cell: int, to_previous: bool, to_next: bool, first_switches: bool
+) -> list[list[tuple[int, int]]]:
     """`cell` is an index."""
 
 def ac_bus_switches(command: str, signal_high: bool) -> tuple[bool, bool]: ...

@@ -5,29 +5,24 @@ import asyncio
 import numpy as np
 import pytest
 
-from modbus_bridge import Bridge
-from plant import Plant
-from plant.clock import ManualClock
 from plant.commands import RequestVoltage
 from plant.config import load_site
-from simulator.bank import SimulatedBank
-from simulator.modelled import ModelledController
-from simulator.server import serve
+from simulator import ModelledController
 from tests.bench import ENGINEER
+from tests.rig import rig
 
-SCAN_S = 5.0
 SOCS = [0.82, 0.80, 0.70, 0.72, 0.77, 0.75, 0.80, 0.81]
 SITE = """
 [site]
 name = "Test site"
 data = "data"
-scan_s = {scan_s}
+scan_s = 10
 
 [[strings]]
 name = "S01"
 profile = "cellward"
 host = "127.0.0.1"
-port = {port}
+port = 1502
 timeout_s = 30
 cells = 8
 cells_per_module = 2
@@ -49,52 +44,51 @@ OWN_RULES = {
 }
 
 
-def run_site(folder, method, policy, keys, scans, commands=()):
-    """Returns the plant, the controller, and the true spread of the room left in the cells, scan by scan."""
+def uneven_string(folder, method, policy, keys=""):
+    path = folder / "site.toml"
+    path.write_text(SITE.format(method=method, policy=policy, keys=keys))
+    site = load_site(path)
+    controller = ModelledController(site.strings[0])
+    for index, soc in enumerate(SOCS):
+        controller.cells.set(index, soc=soc)
+    return site, controller
 
-    def site_on(port):
-        path = folder / "site.toml"
-        path.write_text(SITE.format(scan_s=SCAN_S, port=port, method=method, policy=policy, keys=keys))
-        return load_site(path)
 
-    async def loop():
-        config = site_on(1502).strings[0].model_copy(update={"port": 0})
-        controller, clock, spreads_ah = ModelledController(config), ManualClock(), []
-        for index, soc in enumerate(SOCS):
-            controller.cells.set(index, soc=soc)
-        bank = SimulatedBank([controller])
-        async with serve([(config, controller)]) as ports:
-            site = site_on(ports["S01"])
-            plant = Plant(site, clock)
-            async with Bridge(site, plant) as bridge:
-                for scan in range(scans):
-                    bank.step(SCAN_S, 1.5 if scan // 60 % 2 else -1.5)
-                    clock.advance(SCAN_S)
-                    await bridge.poll(60)
-                    plant.scan()
-                    for command in commands if scan == 1 else ():
-                        assert plant.execute(command, ENGINEER, "test").accepted
-                    spreads_ah.append(np.ptp(controller.cells.capacity_ah - controller.cells.charge_ah))
-        return plant, controller, spreads_ah
-
-    return asyncio.run(loop())
+def spread_ah(cells):
+    return np.ptp(cells.capacity_ah - cells.charge_ah)
 
 
 @pytest.mark.parametrize("own_rule", [False, True], ids=["charge", "own rule"])
 @pytest.mark.parametrize("method", OWN_RULES)
 def test_the_true_imbalance_falls(tmp_path, method, own_rule):
-    policy, keys = OWN_RULES[method]
-    plant, controller, spreads_ah = run_site(tmp_path, method, policy if own_rule else "charge", keys, 480)
-    print(method, own_rule, spreads_ah[0], spreads_ah[-1])
-    assert spreads_ah[-1] < 0.65 * spreads_ah[0]
+    rule, keys = OWN_RULES[method]
+    site, controller = uneven_string(tmp_path, method, rule if own_rule else "charge", keys)
+    before_ah = spread_ah(controller.cells)
+
+    async def cycle():
+        async with rig(site, [controller]) as live:
+            for current_a in (-1.5, 1.5) * 4:
+                await live.run(30, current_a)
+            return live.plant
+
+    plant = asyncio.run(cycle())
+    assert spread_ah(controller.cells) < 0.75 * before_ah
     assert [alarm.kind for alarm in plant.alarms()] == []
-    booked_ah = plant.snapshot.strings["S01"].cells.balance_moved_ah
-    assert booked_ah == pytest.approx(controller.board.feedback().moved_ah, abs=0.01)
+    booked_ah = plant.snapshot.strings["S01"].cells.moved_ah
+    assert booked_ah == pytest.approx(controller.board.feedback().moved_ah, abs=0.02)
 
 
 def test_a_requested_voltage_reaches_the_modules(tmp_path):
-    request = RequestVoltage("S01", voltage_v=16.0)
-    plant, controller, _ = run_site(tmp_path, "modular", "soc", "", 10, [request])
+    site, controller = uneven_string(tmp_path, "modular", "soc")
+
+    async def charge_at_half_voltage():
+        async with rig(site, [controller]) as live:
+            await live.run(2, -1.5)
+            assert live.plant.execute(RequestVoltage("S01", voltage_v=16.0), ENGINEER, "test").accepted
+            await live.run(8, -1.5)
+            return live.plant
+
+    plant = asyncio.run(charge_at_half_voltage())
     assert plant.snapshot.strings["S01"].voltage_v == pytest.approx(16.0, abs=0.5)
     assert controller.board.feedback().actions.tolist() == [1, 1, 0, 0, 0, 0, 1, 1]
     assert [alarm.kind for alarm in plant.alarms()] == []

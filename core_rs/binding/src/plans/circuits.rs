@@ -40,7 +40,11 @@ fn coil_pulse<'py>(
 
 #[pyfunction]
 fn coil_switches(cell: u32, to_previous: bool, to_next: bool, first_switches: bool) -> Vec<Vec<Switch>> {
-    sequence(cell as usize, (u8::from(to_previous) * TO_PREVIOUS) | (u8::from(to_next) * TO_NEXT), first_switches)
+    sequence(
+        cell as usize,
+        (u8::from(to_previous) * TO_PREVIOUS) | (u8::from(to_next) * TO_NEXT),
+        first_switches,
+    )
 }
 
 #[pyfunction]

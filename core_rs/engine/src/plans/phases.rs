@@ -42,14 +42,13 @@ pub fn stepped_sine(
         let angles = [0.0, 1.0, 2.0].map(|phase| TAU * (step as f64 / steps as f64 - phase / 3.0));
         let wanted = angles.map(|angle| amplitude * angle.sin());
         let lowest = wanted.into_iter().fold(f64::INFINITY, f64::min);
-        let mut levels = wanted.map(|level| (level - lowest).round() as i64);
+        let levels = wanted.map(|level| (level - lowest).round() as i64);
         // The currents add up to zero, so any string's SoC serves as the reference.
         let gain: f64 = (1..3).map(|p| (soc[p] - soc[0]) * (angles[p] - lag_rad).sin()).sum();
         let (least, most) = offsets(modules, levels, bridge).into_inner();
         let middle = levels[0].min(levels[1]).max(levels[0].max(levels[1]).min(levels[2]));
         let offset = if gain == 0.0 { -middle } else { i64::from(i32::MAX) * gain.signum() as i64 };
-        levels.iter_mut().for_each(|level| *level += offset.min(most).max(least));
-        levels
+        levels.map(|level| level + offset.min(most).max(least))
     };
     Ok((0..steps).map(levels_at).collect())
 }

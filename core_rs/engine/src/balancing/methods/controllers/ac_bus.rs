@@ -239,7 +239,9 @@ impl Controller for AcBus {
             let bus_w =
                 current_a.iter().zip(volts.clone()).map(|(&a, v)| design.unit_loss_w(a) - v * a).sum();
             let common_a = design.supply_w(bus_w) / volts.sum::<f64>();
-            current_a.iter_mut().for_each(|a| *a += common_a);
+            for a in current_a {
+                *a += common_a;
+            }
         }
     }
 

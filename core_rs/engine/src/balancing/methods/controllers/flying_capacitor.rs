@@ -256,7 +256,9 @@ impl Controller for FlyingCapacitor {
         let volts =
             |cell: usize| Some(view.voltage_v[cell]).filter(|v| v.is_finite()).unwrap_or(self.nominal_v);
         let round = self.matrix.settle(self.route, actions, 0.0, volts, current_a);
-        current_a.iter_mut().for_each(|a| *a *= round.amperes_per_v);
+        for a in current_a {
+            *a *= round.amperes_per_v;
+        }
     }
 
     /// There is one capacitor, so a cell may have to wait for all the others.
