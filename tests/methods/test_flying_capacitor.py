@@ -120,3 +120,15 @@ def test_while_charging_a_low_cell_gets_more_duty_and_a_high_one_less():
 def test_settings_that_cannot_work_are_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         matrix([2.0] * 3, **settings)
+
+
+def test_the_cells_own_resistance_misleads_neither_the_ranking_nor_the_account():
+    rig = Rig(
+        [0.5, 0.78, 0.7, 0.81, 0.8],
+        chemistry="nmc",
+        capacity_ah=2.0,
+        method="flying_capacitor",
+        policy="targeted",
+    )
+    assert pair(rig.run(2)) == (3, 0)
+    assert rig.run(2).balance_current_a == pytest.approx(rig.board.current_a, rel=0.05)

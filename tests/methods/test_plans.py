@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from benchmarks.plans import ALIGNMENTS, METHODS, highs, random_string, solved
 from cellward.plans import charge_voltage_limit, discharge_voltage_limit, plan_balancing
+from plant.cell_models import load_model
 
 every_method = pytest.mark.parametrize("method", METHODS)
 every_alignment = pytest.mark.parametrize("align", ALIGNMENTS)
@@ -139,3 +140,9 @@ def test_the_lowest_cell_bounds_discharge():
 def test_a_voltage_limit_needs_every_voltage(limit, volts, limit_v):
     with pytest.raises(ValueError, match="_v"):
         limit(volts, limit_v)
+
+
+def test_the_lfp_plateau_is_flatter_than_its_hysteresis_which_is_why_plans_are_in_charge():
+    lfp = load_model("lfp")
+    rise_v = lfp.rest_v(0.6, 0) - lfp.rest_v(0.4, 0)
+    assert 0 < rise_v < lfp.rest_v(0.5, 1) - lfp.rest_v(0.5, -1)

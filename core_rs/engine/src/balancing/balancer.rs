@@ -64,6 +64,7 @@ pub struct Balancer {
     ledger: Ledger,
     heat: HeatBudget,
     capacity_ah: Vec<f64>,
+    cell_ohm: f64,
     /// The actions that the method asked for, before the heat budget, a pause or a veto.
     wanted: Vec<u8>,
     /// The actions of the last scan's command.
@@ -89,6 +90,7 @@ macro_rules! view {
             temperature_c: $scan.temperature_c,
             soc_pct: $scan.soc_pct,
             capacity_ah: &$balancer.capacity_ah,
+            cell_ohm: $balancer.cell_ohm,
             surplus_ah: &$balancer.ledger.entries.surplus_ah,
             permits: &$balancer.guards.permits,
             feedback: $scan.feedback.unwrap_or(Feedback {
@@ -107,12 +109,14 @@ impl Balancer {
         setup.check()?;
         tuning.check()?;
         let (cells, controller) = (setup.cells, (setup.method.controller)(&setup)?);
+        let model = model.scaled_to(setup.capacity_ah)?;
         Ok(Self {
+            cell_ohm: model.total_ohm(),
             policy: setup.method.policy(policy)?,
             guards: Guards::new(cells),
             meter: Meter::new(&setup, vec![0.0; cells]),
             pause: Pause::new(&tuning),
-            survey: Survey::new(&setup, &tuning, model.scaled_to(setup.capacity_ah)?),
+            survey: Survey::new(&setup, &tuning, model),
             ledger: Ledger::new(&setup, controller.level(), tuning.deadband),
             heat: HeatBudget::new(&setup, tuning.heat_budget_w, controller.heat_w())?,
             capacity_ah: vec![setup.capacity_ah; cells],

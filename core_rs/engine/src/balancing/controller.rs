@@ -48,6 +48,8 @@ pub struct View<'a> {
     pub soc_pct: &'a [f64],
     /// The estimator's, or else the rating. Never NaN.
     pub capacity_ah: &'a [f64],
+    /// The model's whole resistance of one cell.
+    pub cell_ohm: f64,
     /// The charge to take out (negative: to put in) that the ledger is sure of, counted from the
     /// controller's [`Level`]. Exactly zero for a cell that is to be left alone. With `Level::Mean` the
     /// sum need not be zero: the cells at zero can give or take the rest.

@@ -16,6 +16,7 @@ pub const TAKE_LESS: u8 = 5;
 
 /// Between two cells this far apart, the shuttle carries the balancer's rated current.
 pub const RATED_GAP_V: f64 = 0.1;
+pub const VISITS_PER_S: f64 = 10_000.0;
 /// The time constant of the capacitor and the switches, as a share of the time of one visit.
 const SWITCH_LAG: f64 = 0.25;
 
@@ -58,6 +59,7 @@ pub struct Round {
     pub amperes_per_v: f64,
     /// The share of the full rate of visits that keeps every cell within the rated current.
     pub pace: f64,
+    pub largest_lift_v: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -146,9 +148,9 @@ impl Matrix {
         let returns = matches!(route, Route::Charger(_) | Route::Auxiliary(_));
         let visits = stops.count().max(1) * if returns { 2 } else { 1 };
         let amperes_per_v = self.siemens / visits as f64;
-        let most_a = amperes_per_v * lift_v.iter().fold(0.0, |most, v| v.abs().max(most));
-        let pace = (self.rated_a / most_a).min(1.0);
-        Round { amperes_per_v: amperes_per_v * pace, pace }
+        let largest_lift_v = lift_v.iter().fold(0.0, |most, v| v.abs().max(most));
+        let pace = (self.rated_a / (amperes_per_v * largest_lift_v)).min(1.0);
+        Round { amperes_per_v: amperes_per_v * pace, pace, largest_lift_v }
     }
 }
 

@@ -4,11 +4,10 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use crate::balancing::methods::ranking::{LIFT_UNIT_V, MOST_STOPS, check_word};
-use crate::balancing::physics::matrix::{Matrix, Route};
+use crate::balancing::physics::matrix::{Matrix, Route, VISITS_PER_S};
 use crate::balancing::{Circuit, Command, Flow, Setup};
 use crate::cells::SimulatedCells;
 
-const VISITS_PER_S: f64 = 10_000.0;
 /// The current sensor's errors: a share of the reading, and noise as a lift.
 const GAIN_TOLERANCE: f64 = 0.03;
 const NOISE_V: f64 = 3e-4;
@@ -69,7 +68,7 @@ impl Circuit for Shuttle {
         let mut sense = |volts: f64| {
             ((volts * self.gain + self.random.random_range(-NOISE_V..NOISE_V)) / LIFT_UNIT_V).round()
         };
-        let largest = sense(lift_v.iter().fold(0.0, |most, v| v.abs().max(most))) as u16;
+        let largest = sense(round.largest_lift_v) as u16;
         flow.report.extend([(VISITS_PER_S * round.pace).round() as u16, largest, check_word(stops.clone())]);
         flow.report
             .extend(stops.clone().take(MOST_STOPS).map(|cell| (sense(lift_v[cell]) as i16).cast_unsigned()));

@@ -2,7 +2,7 @@
 
 use crate::balancing::methods::ranking::{HEADER_WORDS, LIFT_UNIT_V, MOST_STOPS, Ranking};
 use crate::balancing::physics::matrix::{
-    GIVE, Matrix, RATED_GAP_V, Route, TAKE, TAKE_LESS, TAKE_MORE, VISIT,
+    GIVE, Matrix, RATED_GAP_V, Route, TAKE, TAKE_LESS, TAKE_MORE, VISIT, VISITS_PER_S,
 };
 use crate::balancing::{CHARGE_POLICY, Command, Controller, IDLE, Level, Permit, Setting, Setup, Spec, View};
 use crate::{Invalid, require};
@@ -245,7 +245,7 @@ impl Controller for FlyingCapacitor {
     fn decide(&mut self, view: &View, command: &mut Command) {
         if self.route == Route::Cyclic {
             let stops = self.matrix.stops(Route::Cyclic, view.feedback.actions);
-            self.ranking.learn(&stops, view.feedback.report, self.matrix.reach(VISIT, 0.0));
+            self.ranking.learn(&stops, view.feedback.report, self.matrix.reach(VISIT, view.cell_ohm));
         }
         let charging = self.charge_all(view, &mut command.actions);
         self.route = charging.unwrap_or_else(|| self.balance(view, &mut command.actions));
@@ -255,9 +255,17 @@ impl Controller for FlyingCapacitor {
     fn currents(&self, view: &View, actions: &[u8], current_a: &mut [f64]) {
         let volts =
             |cell: usize| Some(view.voltage_v[cell]).filter(|v| v.is_finite()).unwrap_or(self.nominal_v);
-        let round = self.matrix.settle(self.route, actions, 0.0, volts, current_a);
+        let round = self.matrix.settle(self.route, actions, view.cell_ohm, volts, current_a);
+        // The voltages give the round's shape, but only the circuit's own sensor gives its size.
+        let sensed = match *view.feedback.report {
+            [visits, largest, ..] if actions == view.feedback.actions && round.largest_lift_v > 0.0 => {
+                let pace = f64::from(visits) / VISITS_PER_S;
+                pace / round.pace * f64::from(largest) * LIFT_UNIT_V / round.largest_lift_v
+            }
+            _ => 1.0,
+        };
         for a in current_a {
-            *a *= round.amperes_per_v;
+            *a *= round.amperes_per_v * sensed;
         }
     }
 
