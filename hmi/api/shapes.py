@@ -23,7 +23,7 @@ class Shape(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
 
-class Body(Shape):
+class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_max_length=1000)
 
 
@@ -56,7 +56,10 @@ def with_signals(base: type[Shape], signals: Mapping[str, Signal], *, columns: b
         fields[name] = (
             (list[value], Field([], description=about)) if columns else (value, Field(description=about))
         )
-    return create_model(base.__name__, __base__=base, __doc__=base.__doc__, **fields)
+    no_source = {"use_attribute_docstrings": False}  # looking for it is slow, and there is none
+    return create_model(
+        base.__name__, __base__=base, __doc__=base.__doc__, __cls_kwargs__=no_source, **fields
+    )
 
 
 def encode(signal: Signal, value: Any, quality: int = Quality.GOOD) -> float | int | bool | str | None:
