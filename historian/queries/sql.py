@@ -91,7 +91,7 @@ def _explain(folder: Path, error: Exception) -> str:
         return f"{message.splitlines()[0]} The tables are {', '.join(TABLES)}."
     if re.search("IOError|parquet|thrift", message, re.IGNORECASE) and (stem := first_damaged(folder)):
         report_damage(folder, stem)
-        return f"{folder / stem} is damaged or missing. Restore it from a backup, or let the service set it aside."
+        return f"{folder / stem} is damaged or missing. Restore it, or let the service set it aside."
     return message
 
 

@@ -14,7 +14,7 @@ from historian.store.frames import Layout
 from plant.errors import InputError
 
 FORMAT_VERSION = 1
-FOLDER, CATALOG = "history", "catalog.sqlite"
+FOLDER, CATALOG, SUSPECT = "history", "catalog.sqlite", "suspect"
 _BUSY_S = 30.0
 
 _SCHEMA = f"""
@@ -83,7 +83,7 @@ class Catalog:
 
     def __init__(self, data: Path) -> None:
         self.folder = data / FOLDER
-        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / SUSPECT).mkdir(parents=True, exist_ok=True)
         self._mutex = threading.Lock()
         with self._turn():
             self._connect()

@@ -11,6 +11,7 @@ from pathlib import Path
 from historian.store.catalog import (
     CATALOG,
     FOLDER,
+    SUSPECT,
     Catalog,
     add_string,
     counter,
@@ -22,7 +23,7 @@ from historian.store.columns import Tier
 from historian.store.parquet import DamagedFileError, Part, SegmentReader, files_of
 from historian.store.segments import Segment, enlist, fingerprint, retire
 
-DAMAGED, _SUSPECT = "damaged", "suspect"
+DAMAGED = "damaged"
 _SCRUB_BYTES, _SCRUB_SEGMENTS = 16 << 20, 100
 _LISTED = "SELECT id, stem, bytes, checksum FROM segments WHERE state = 'listed'"
 
@@ -62,12 +63,11 @@ def lying_aside(folder: Path) -> list[str]:
 def report_damage(folder: Path, stem: str) -> None:
     """A reader asks the service to check a segment. It may lack the right to, and then the scrub finds it."""
     with suppress(OSError):
-        (folder / _SUSPECT).mkdir(exist_ok=True)
-        (folder / _SUSPECT / stem.rpartition("-")[2]).touch()
+        (folder / SUSPECT / stem.rpartition("-")[2]).touch()
 
 
 def check_suspects(catalog: Catalog) -> None:
-    for note in list((catalog.folder / _SUSPECT).glob("*")):
+    for note in list((catalog.folder / SUSPECT).glob("*")):
         with reading(catalog.folder) as db:
             suspect = db.execute(f"{_LISTED} AND id = ?", (note.name,)).fetchone()
         if suspect:

@@ -92,7 +92,8 @@ def records(
 
 def _record(time_ms: int, *values: Any) -> AuditRecord:
     row = dict(zip(_AUDIT_FIELDS, values, strict=True))
-    return AuditRecord(time_ms / 1000, **row | {name: bool(row[name]) for name in ("accepted", "is_command")})
+    row |= {name: bool(row[name]) for name in ("accepted", "is_command")}
+    return AuditRecord(time_ms / 1000, **row)
 
 
 def as_row(entry: AlarmEvent | AuditRecord) -> dict[str, Any]:
