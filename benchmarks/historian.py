@@ -153,19 +153,24 @@ def run() -> list[Figure]:
         )
         peer_s = _lean_rows_s(folder / "peer.sqlite", scans)
         logs = list(_real_logs(folder))
-    ratio = peer_s / container["commit_s"]
+    ratios = {"container": peer_s / container["commit_s"], "site": peer_s / site["commit_s"]}
     wait_s = max(container["wait_s"], site["wait_s"])
     return [
         Figure("Bytes a voltage sample, simulated", f"{voltage:.3f}", "at most 0.55", voltage <= 0.55),
         Figure("Bytes a cell-second, raw tier", f"{raw:.3f}"),
         Figure("Bytes a cell-second, with rollups", f"{whole:.3f}", "at most 1.0", whole <= 1.0),
         *logs,
-        Figure("Ingest, a cell-second", f"{container['commit_s'] / CELLS * 1e9:.0f} ns"),
+        Figure("Ingest of a container, a cell-second", f"{container['commit_s'] / CELLS * 1e9:.0f} ns"),
         Figure("Sealing and rollups, a cell-second", f"{container['seal_s'] / CELLS * 1e9:.0f} ns"),
         Figure("Lean SQLite rows, a cell-second", f"{peer_s / CELLS * 1e9:.0f} ns"),
-        Figure("Ingest is cheaper than lean rows by", f"{ratio:.1f} times", "at least 10", ratio >= 10),
+        *(
+            Figure(
+                f"Ingest is cheaper than lean rows, {size}", f"{ratio:.1f} times", "at least 10", ratio >= 10
+            )
+            for size, ratio in ratios.items()
+        ),
         Figure(
-            "The same, counting the seal",
+            "The same for a container, counting the seal",
             f"{peer_s / (container['commit_s'] + container['seal_s']):.1f} times",
         ),
         Figure(

@@ -1,16 +1,15 @@
 """Historian: queries on a year of a container
 
 The store has the minute and hour rollups of 12 strings of 416 cells, in the files that the service would
-have made by 23:00 on the year's last day: merged ones for the past, and one for each hour of that day.
+have made by 23:00 on the year's last day: merged, except for that day's minute rollups.
 Values are seeded noise. To make the year in seconds, past files of one size are hard links to the same
-cell data with their own times, so all are in the page cache. Times are the least of three `History` calls.
+cell data with their own times, so all are in the page cache. Figures are CPU times of `History` calls.
 """
 
 import os
-import time
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, cpu_s
 from benchmarks.historian_feed import CELLS, START_S
 from historian import History
 from historian.store.block import Block, Selection
@@ -82,17 +81,8 @@ class Filler:
         return replace(model, id=-self._copies, stem=stem, parts=parts)
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def run() -> list[Figure]:
-    month_ms = TODAY_MS - TODAY_MS % LONGEST_PART_MS
+    yesterday_ms = TODAY_MS - DAY_MS
     day_s = (TODAY_MS - HOUR_MS) / 1000
     with TemporaryDirectory() as scratch, closing(open_catalog(Path(scratch))) as catalog:
         with catalog.writing() as db:
@@ -103,27 +93,32 @@ def run() -> list[Figure]:
         def add_days(days: range) -> None:
             for first_ms in (TODAY_MS - day * DAY_MS for day in days):
                 filler.add(Tier.MINUTE, first_ms, DAY_MS)
-                if first_ms >= month_ms:
+                if first_ms == yesterday_ms:
                     filler.add(Tier.HOUR, first_ms, DAY_MS)
                 elif first_ms % LONGEST_PART_MS == 0:
-                    filler.add(Tier.HOUR, first_ms, LONGEST_PART_MS)
+                    filler.add(Tier.HOUR, first_ms, min(LONGEST_PART_MS, yesterday_ms - first_ms))
 
         def fixed_range() -> object:
             return history.cells("S07", [17], day_s - 7 * 86400, day_s, every="1min")
 
         for hour in range(23):
-            for tier in (Tier.MINUTE, Tier.HOUR):
-                filler.add(tier, TODAY_MS + hour * HOUR_MS, HOUR_MS)
+            filler.add(Tier.MINUTE, TODAY_MS + hour * HOUR_MS, HOUR_MS)
+        filler.add(Tier.HOUR, TODAY_MS, 23 * HOUR_MS)
         add_days(range(1, 38))
-        short_s = _seconds(fixed_range)
+        short_s = cpu_s(fixed_range)
         add_days(range(38, 391))
-        slowdown = _seconds(fixed_range) / short_s
-        year_s = START_S - 364 * 86400
-        year = {e: _seconds(lambda e=e: history.cells("S07", [17], year_s, every=e)) for e in ("1h", "1min")}
-        day = {
-            e: _seconds(lambda e=e: [len(history.cells(s, None, day_s, every=e)) for s in STRINGS])
-            for e in year
-        }
+        slowdown = cpu_s(fixed_range) / short_s
+
+        def year_of_a_cell(every: str) -> object:
+            return history.cells("S07", [17], START_S - 364 * 86400, every=every)
+
+        def day_of_all_cells(every: str) -> object:
+            return [len(history.cells(string, None, day_s, every=every)) for string in STRINGS]
+
+        year, day = (
+            {"1h": cpu_s(partial(query, "1h"), 3), "1min": cpu_s(partial(query, "1min"), 1)}
+            for query in (year_of_a_cell, day_of_all_cells)
+        )
     return [
         Figure("One cell's year, by the hour", f"{year['1h']:.2f} s", "under 1 s", year["1h"] < 1),
         Figure("All 4,992 cells' last day, by the hour", f"{day['1h']:.2f} s", "under 1 s", day["1h"] < 1),

@@ -22,9 +22,11 @@ from plant.snapshot import StringState
 
 _SAMPLES_AT_ONCE = 1 << 16
 _string_values = attrgetter(*STORED_STRING_SIGNALS)
-_STRING_SCALES = np.array([column.scale for column in STRING_COLUMNS[Tier.RAW].values()], np.float64)
-_FRESHNESS = list(STORED_STRING_SIGNALS).index("freshness")
-_FROM_DEVICE = np.array([not signal.local for signal in STORED_STRING_SIGNALS.values()])
+_cell_values = attrgetter(*STORED_CELL_SIGNALS)
+_HEAD_SCALES = np.array([1.0, *(column.scale for column in STRING_COLUMNS[Tier.RAW].values())])
+_CELL_SCALES = np.array([column.scale for column in CELL_COLUMNS[Tier.RAW].values()], np.float32)[:, None]
+_HEAD_FROM_DEVICE = [n for n, signal in enumerate(STORED_STRING_SIGNALS.values(), 1) if not signal.local]
+_CELLS_FROM_DEVICE = [n for n, signal in enumerate(STORED_CELL_SIGNALS.values()) if not signal.local]
 
 Scan = tuple[int, StringState]
 """A string's state, and the millisecond to store it under."""
@@ -55,25 +57,16 @@ def capture(scans: dict[str, list[Scan]]) -> list[NewFrame]:
 
 
 def _encode(runs: Sequence[Sequence[Scan]], rows: int, cells: int) -> Iterator[NewFrame]:
-    states = [state for run in runs for _, state in run]
-    time_ms = np.array([[time_ms for time_ms, _ in run] for run in runs])
-    values = np.array([_string_values(state) for state in states], np.float64)
-    lost = values[:, _FRESHNESS] >= Quality.NO_READING
-    values[lost[:, None] & _FROM_DEVICE] = np.nan
-    head = np.column_stack([time_ms.ravel(), np.rint(values * _STRING_SCALES)])
-
-    steps = np.empty((len(STORED_CELL_SIGNALS), len(states), cells), np.float32)
-    for out, (name, signal) in zip(steps, STORED_CELL_SIGNALS.items(), strict=True):
-        column = np.concatenate([getattr(state.cells, name) for state in states]).reshape(-1, cells)
-        scale = CELL_COLUMNS[Tier.RAW][name].scale
-        out[:] = np.rint(column * scale) if signal.kind == "number" else column
-        if not signal.local:
-            out[lost] = np.nan
-
-    contents = frames.encode(
-        head.reshape(len(runs), rows, -1).transpose(0, 2, 1),
-        steps.reshape(-1, len(runs), rows, cells).transpose(1, 0, 3, 2),
-    )
-    spans = zip(time_ms.min(axis=1).tolist(), time_ms.max(axis=1).tolist(), strict=True)
-    for run, span, content in zip(runs, spans, contents, strict=True):
-        yield NewFrame(run[0][1].name, *span, rows, cells, content)
+    scans = [scan for run in runs for scan in run]
+    head = np.array([(time_ms, *_string_values(state)) for time_ms, state in scans], np.float64)
+    columns = [column for _, state in scans for column in _cell_values(state.cells)]
+    steps = np.concatenate(columns, dtype=np.float32).reshape(len(scans), -1, cells)
+    if lost := [row for row, (_, state) in enumerate(scans) if state.freshness >= Quality.NO_READING]:
+        head[np.ix_(lost, _HEAD_FROM_DEVICE)] = np.nan
+        steps[np.ix_(lost, _CELLS_FROM_DEVICE)] = np.nan
+    for values, scales in ((head, _HEAD_SCALES), (steps, _CELL_SCALES)):
+        np.rint(np.multiply(values, scales, out=values), out=values)
+    contents = frames.encode(head.reshape(len(runs), rows, -1), steps.reshape(len(runs), rows, -1, cells))
+    for run, content in zip(runs, contents, strict=True):
+        times_ms = [time_ms for time_ms, _ in run]
+        yield NewFrame(run[0][1].name, min(times_ms), max(times_ms), rows, cells, content)

@@ -9,7 +9,7 @@ from historian.recording.capture import NewFrame, Scan, capture
 from historian.recording.timeline import Timeline
 from historian.store import journals
 from historian.store.catalog import FOLDER, Catalog, add_layout, add_string, counter, reading, set_counter
-from historian.store.columns import EARLIEST_MS, to_ms
+from historian.store.columns import EARLIEST_MS, MINUTE_MS, to_ms
 from historian.store.damage import is_corruption, open_catalog
 from historian.store.frames import LAYOUT
 from plant import Plant
@@ -35,7 +35,7 @@ class Committer:
         self._held_bytes = 0
         self._entries: deque[Entry] = deque(maxlen=MAX_HELD_ENTRIES)
         self._last_ms, self._stepped_back = EARLIEST_MS, False
-        self._counted_s: float | None = None
+        self._counted_ms = to_ms(plant.clock.monotonic_s())
         self._timelines: dict[str, Timeline] = {}
         self._earlier_events = 0
         self._layout: int | None = None
@@ -95,16 +95,17 @@ class Committer:
 
     def commit(self) -> None:
         try:
-            now_s = self._plant.clock.monotonic_s()
+            ran_ms = (to_ms(self._plant.clock.monotonic_s()) - self._counted_ms) // MINUTE_MS * MINUTE_MS
             with (self.catalog or self.open()).writing() as db:
                 layout = self._layout or self._register(db)
                 self._write(db, layout)
-                ran_ms = to_ms(now_s) - to_ms(now_s if self._counted_s is None else self._counted_s)
-                set_counter(db, "running_ms", counter(db, "running_ms") + ran_ms)
+                if ran_ms:
+                    set_counter(db, "running_ms", counter(db, "running_ms") + ran_ms)
         except (OSError, sqlite3.Error):
             self._shed()
             raise
-        self._counted_s, self._held_bytes, self._layout = now_s, 0, layout
+        self._counted_ms += ran_ms
+        self._held_bytes, self._layout = 0, layout
         self._frames.clear()
         self._entries.clear()
         for timeline in self._timelines.values():

@@ -65,8 +65,8 @@ COMMIT;
 
 @contextmanager
 def locked(path: Path, mode: int = fcntl.LOCK_EX) -> Iterator[None]:
-    """A lock between threads and processes, on a file or folder. With `LOCK_NB`, raises BlockingIOError."""
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDONLY | os.O_CREAT, 0o644)
+    """A lock between threads and processes, on a folder or `.lock` file. It may raise BlockingIOError."""
+    descriptor = os.open(path, os.O_RDONLY | (os.O_CREAT if path.name.endswith(".lock") else 0), 0o644)
     try:
         fcntl.flock(descriptor, mode)
         yield
@@ -84,7 +84,7 @@ class Catalog:
     def __init__(self, data: Path) -> None:
         self.folder = data / FOLDER
         (self.folder / SUSPECT).mkdir(parents=True, exist_ok=True)
-        self._mutex = threading.Lock()
+        self._mutex, self._write_lock = threading.Lock(), self.folder / "write.lock"
         with self._turn():
             self._connect()
 
@@ -95,8 +95,8 @@ class Catalog:
         try:
             version = _version(self._db, self.folder)
             self._db.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
-                "PRAGMA journal_size_limit = 16777216;"
+                "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 33554432;"
             )
             if version == 0:
                 self._db.executescript(_SCHEMA)
@@ -106,7 +106,7 @@ class Catalog:
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        with self._mutex, locked(self.folder / "write.lock"):
+        with self._mutex, locked(self._write_lock):
             yield
 
     @contextmanager

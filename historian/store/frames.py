@@ -1,8 +1,9 @@
 """A frame: the scans of one string that one commit holds, as one compressed value in SQLite.
 
-A frame is a CRC-32 of the rest, the counts of rows and cells (all three little-endian uint32), and then zstd
-of two matrices. First float64 [time and string columns][rows]; then float32 [cell columns][cells][rows],
+A frame is a CRC-32 of the rest, the counts of rows and cells (all three little-endian uint32), and an LZ4
+block of two matrices. First float64 [row][time and string column]; then float32 [row][cell column][cell],
 split into its four byte planes, which makes it compress well. The values are the columns' integers, or NaN.
+A frame lives for an hour, so its speed matters more than its size: zstd would double the cost of a scan.
 """
 
 import struct
@@ -20,7 +21,7 @@ from plant.columns import Floats
 
 _CELLS, _STRING = CELL_COLUMNS[Tier.RAW], STRING_COLUMNS[Tier.RAW]
 _SHAPE = struct.Struct("<II")
-_ZSTD = pa.Codec("zstd", compression_level=1)
+_LZ4 = pa.Codec("lz4_raw")
 
 
 class DamagedFrameError(ValueError):
@@ -40,11 +41,11 @@ LAYOUT = Layout(tuple(c.stored_name for c in _CELLS.values()), tuple(c.stored_na
 
 def encode(string_steps: Floats, cell_steps: NDArray[np.float32]) -> list[bytes]:
     """One frame for each element along the first axis, from matrices in the order of `LAYOUT`."""
-    strings, _, cells, rows = cell_steps.shape
+    strings, rows, _, cells = cell_steps.shape
     heads = np.ascontiguousarray(string_steps, "<f8").view(np.uint8).reshape(strings, -1)
     planes = np.ascontiguousarray(cell_steps, "<f4").view(np.uint8).reshape(strings, -1, 4)
     plain = np.concatenate([heads, *(planes[:, :, plane] for plane in range(4))], axis=1)
-    bodies = (_SHAPE.pack(rows, cells) + _ZSTD.compress(one, asbytes=True) for one in plain)
+    bodies = (_SHAPE.pack(rows, cells) + _LZ4.compress(one, asbytes=True) for one in plain)
     return [zlib.crc32(body).to_bytes(4, "little") + body for body in bodies]
 
 
@@ -52,7 +53,7 @@ def encode(string_steps: Floats, cell_steps: NDArray[np.float32]) -> list[bytes]
 class Frame:
     head: Floats
     planes: NDArray[np.uint8]
-    """[byte][cell column][cell][row]"""
+    """[byte][row][cell column][cell]"""
 
 
 def decode(content: bytes, layout: Layout, rows: int, cells: int) -> Frame:
@@ -65,13 +66,13 @@ def decode(content: bytes, layout: Layout, rows: int, cells: int) -> Frame:
     head_bytes = 8 * rows * (1 + len(layout.string_columns))
     size = head_bytes + 4 * rows * cells * len(layout.cell_columns)
     try:
-        plain = np.frombuffer(_ZSTD.decompress(body[_SHAPE.size :], size, asbytes=True), np.uint8)
+        plain = np.frombuffer(_LZ4.decompress(body[_SHAPE.size :], size, asbytes=True), np.uint8)
     except (OSError, pa.ArrowException) as error:
         raise DamagedFrameError(f"it does not decompress ({error})") from None
-    head = plain[:head_bytes].view("<f8").reshape(-1, rows)
-    if not (abs(head[0, 0]) < LATEST_MS if rows == 1 else np.all(np.abs(head[0]) < LATEST_MS)):
+    head = plain[:head_bytes].view("<f8").reshape(rows, -1)
+    if not all(abs(time_ms) < LATEST_MS for time_ms in head[:, 0].tolist()):
         raise DamagedFrameError("it has a time that cannot be")
-    return Frame(head, plain[head_bytes:].reshape(4, -1, cells, rows))
+    return Frame(head, plain[head_bytes:].reshape(4, rows, -1, cells))
 
 
 class FrameRun:
@@ -80,14 +81,13 @@ class FrameRun:
     def __init__(self, layout: Layout, cells: int, rows: int, frames: Iterable[Frame]) -> None:
         """The frames have at most `rows` rows together."""
         self._layout, self.cells = layout, cells
-        head = np.empty((1 + len(layout.string_columns), rows))
-        planes = np.empty((rows, 4, len(layout.cell_columns), cells), np.uint8)
+        head = np.empty((rows, 1 + len(layout.string_columns)))
+        planes = np.empty((4, rows, len(layout.cell_columns), cells), np.uint8)
         end = 0
         for frame in frames:
-            start, end = end, end + frame.head.shape[1]
-            head[:, start:end] = frame.head
-            planes[start:end] = frame.planes.transpose(3, 0, 1, 2)
-        self._head, self._planes = head[:, :end], planes[:end]
+            start, end = end, end + len(frame.head)
+            head[start:end], planes[:, start:end] = frame.head, frame.planes
+        self._head, self._planes = head[:end].T, planes[:, :end]
         self.time_ms = self._head[0].astype(np.int64)
 
     def read(self, selection: Selection) -> Block:
@@ -99,10 +99,12 @@ class FrameRun:
                 )
         wanted = np.asarray(selection.cells, dtype=np.intp)
         present = wanted < self.cells
+        cells = selection.cells  # a slice is far quicker to take than a list
+        taken = slice(cells.start, cells.stop, cells.step) if isinstance(cells, range) else wanted[present]
         for name, values in block.cells.items():
             if (column := _CELLS[name]).stored_name in self._layout.cell_columns:
                 planes = self._planes[:, :, self._layout.cell_columns.index(column.stored_name)]
-                parts = [planes[:, plane, wanted[present]].T for plane in range(4)]
-                values[present] = np.ascontiguousarray(np.stack(parts, axis=-1)).view("<f4")[..., 0]
+                joined = np.ascontiguousarray(np.stack(list(planes[:, :, taken]), axis=-1))
+                values[present] = joined.view("<f4")[..., 0].T
                 values /= column.scale
         return block

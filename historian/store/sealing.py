@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from historian.store.block import Selection, join
 from historian.store.catalog import Catalog, layouts, reading
-from historian.store.columns import DAY_MS, Tier
+from historian.store.columns import DAY_MS, HOUR_MS, Tier
 from historian.store.damage import place_aside, report_damage
 from historian.store.frames import DamagedFrameError, Frame, FrameRun, decode
 from historian.store.parquet import DamagedFileError, Part, SegmentReader, bands
@@ -17,7 +17,6 @@ from historian.store.view import FRAME_COLUMNS, LONGEST_PART_MS, FrameRow
 
 MAX_PART_SAMPLES = 1 << 21
 """Rows times cells of one string in one raw segment. It bounds the memory of a seal and of a query."""
-_MERGES = ((Tier.MINUTE, DAY_MS), (Tier.HOUR, DAY_MS), (Tier.HOUR, LONGEST_PART_MS))
 _MAX_MERGED = 64
 
 Pause = Callable[[], None]
@@ -104,16 +103,21 @@ def _seal_string(catalog: Catalog, batch: _Batch, string: str, draft: Draft, pau
 
 
 def merge_rollups(catalog: Catalog, now_ms: int, pause: Pause) -> None:
-    """A long range is slow to read from many files, so those of a span that has ended become one."""
-    for tier, span_ms in _MERGES:
+    """Opening a file costs more than reading a cell from it, so files of one span become one."""
+    today_ms = now_ms - now_ms % DAY_MS
+    for tier, span_ms, before_ms in (
+        (Tier.MINUTE, DAY_MS, today_ms),
+        (Tier.HOUR, DAY_MS, now_ms - now_ms % HOUR_MS),
+        (Tier.HOUR, LONGEST_PART_MS, today_ms - DAY_MS),  # so that the last 24 hours are in small files
+    ):
         while True:
             with reading(catalog.folder) as db:
                 group = db.execute(
                     "SELECT bank, kept, group_concat(id) FROM segments WHERE state = 'listed' "
                     "AND tier = :tier AND first_ms / :span = last_ms / :span "
-                    "AND first_ms / :span < :now / :span GROUP BY bank, kept, first_ms / :span "
+                    "AND last_ms < :before GROUP BY bank, kept, first_ms / :span "
                     "HAVING count(*) > 1 LIMIT 1",
-                    {"tier": tier, "span": span_ms, "now": now_ms},
+                    {"tier": tier, "span": span_ms, "before": before_ms},
                 ).fetchone()
             if group is None:
                 break

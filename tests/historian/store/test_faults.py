@@ -136,8 +136,9 @@ def test_a_damaged_catalog_is_rebuilt_from_the_files(tmp_path, table):
     path = tmp_path / "history/catalog.sqlite"
     with closing(sqlite3.connect(path)) as db:
         (page,) = db.execute("SELECT rootpage FROM sqlite_master WHERE name = ?", (table,)).fetchone() or (1,)
+        (page_size,) = db.execute("PRAGMA page_size").fetchone()
     with path.open("r+b") as file:
-        file.seek((page - 1) * 4096)
+        file.seek((page - 1) * page_size)
         file.write(b"\xff" * 200)
     if table != "audit":
         with pytest.raises(InputError, match=r"catalog\.sqlite.*start the service"):
@@ -165,8 +166,8 @@ def test_a_later_format_is_refused_and_left_alone(tmp_path):
     assert not (tmp_path / "history/damaged").exists()
 
 
-HEAD = np.arange(3.0 * (1 + len(frames.LAYOUT.string_columns))).reshape(1, -1, 3)
-(FRAME,) = frames.encode(HEAD, np.arange(72, dtype=np.float32).reshape(1, -1, 4, 3))
+HEAD = np.arange(3.0 * (1 + len(frames.LAYOUT.string_columns))).reshape(1, 3, -1)
+(FRAME,) = frames.encode(HEAD, np.arange(72, dtype=np.float32).reshape(1, 3, -1, 4))
 
 
 @given(st.integers(4, len(FRAME)), st.integers(0, 8), st.binary(max_size=8), st.booleans())
@@ -199,7 +200,7 @@ def test_a_mangled_file_is_left_out_or_read_but_never_a_traceback(tmp_path):
 
 def test_a_frame_from_before_a_signal_was_added_reads_as_no_value():
     layout = frames.Layout(("voltage_v_x1000",), ("current_a_x100",))
-    (content,) = frames.encode(np.array([[[5000.0], [150.0]]]), np.full((1, 1, 2, 1), 3301, np.float32))
+    (content,) = frames.encode(np.array([[[5000.0, 150.0]]]), np.full((1, 1, 1, 2), 3301, np.float32))
     run = frames.FrameRun(layout, 2, 1, [frames.decode(content, layout, 1, 2)])
     block = run.read(Selection.of_band(Tier.RAW, range(2)))
     assert (block.cells["voltage_v"][1, 0], block.string["current_a"][0]) == (3.301, 1.5)

@@ -156,6 +156,16 @@ def test_the_rollups_of_a_day_that_has_ended_become_one_file(tmp_path):
     assert after[["voltage_v_min", "samples"]].equals(before[["voltage_v_min", "samples"]])
 
 
+def test_hour_rollups_merge_as_they_age_and_keep_every_sample(tmp_path):
+    with recording(tmp_path) as bench:
+        for _ in range(8):
+            bench.run(2)
+            bench.clock.advance(DAY_S / 2)
+            bench.recorder.seal()
+    assert len(files(tmp_path, "hour")) == 2  # yesterday, and the days before
+    assert list(History(tmp_path).cells("S01", 1, every="1h").samples) == [2] * 8
+
+
 def test_a_string_may_change_its_number_of_cells(tmp_path):
     for number, cells in enumerate((20, 24, 18)):
         with recording(tmp_path, ManualClock(START_S + 10 * number), cells=cells) as bench:
