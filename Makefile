@@ -4,14 +4,15 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := PATH="$(BIN):$$PATH" "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 SOURCES := pyproject.toml constraints.txt Cargo.toml Cargo.lock $(shell find core_rs -name '*.rs' -o -name '*.toml' -o -name '*.json')
+INTEROP := tests/opcua_server/interop
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: demo test lint docs benchmarks wheel clean
+.PHONY: demo test lint docs benchmarks wheel clean node-opcua
 
 demo: .venv/built
 	@"$(BIN)/cellward" demo $(ARGS)
 
-test: .venv/dev
+test: .venv/dev node-opcua
 	cargo test --locked --quiet -p cellward-core
 	"$(BIN)/pytest" -n 2 --dist loadfile $(ARGS)
 
@@ -26,8 +27,9 @@ lint: .venv/dev
 
 docs: .venv/dev
 	"$(BIN)/python" -m scripts.reference
+	"$(BIN)/python" -m scripts.surface
 
-benchmarks: .venv/dev
+benchmarks: .venv/dev node-opcua
 	"$(BIN)/python" -m benchmarks $(ARGS)
 
 wheel: .venv/tools
@@ -35,6 +37,12 @@ wheel: .venv/tools
 
 clean:
 	rm -rf .venv target dist core_rs/_native*.so
+
+# Without Node, what needs it skips.
+node-opcua: $(if $(shell command -v npm),$(INTEROP)/node_modules/.package-lock.json)
+
+$(INTEROP)/node_modules/.package-lock.json: $(INTEROP)/package-lock.json
+	npm ci --silent --ignore-scripts --no-audit --no-fund --prefix $(INTEROP)
 
 .venv/tools:
 	@sh scripts/check-tools.sh "$(PYTHON)"

@@ -126,7 +126,8 @@ class Accounts:
             raise InputError(f"{self._path}: {error.strerror}. Run as the folder's owner.") from None
         except ValidationError:
             raise InputError(
-                f"{self._path}: damaged, or from a newer Cellward. Restore it, or delete it and add the users again."
+                f"{self._path}: damaged, or from a newer Cellward. "
+                "Restore it, or delete it and add the users again."
             ) from None
         return self._cache[1]
 

@@ -12,7 +12,7 @@ from plant.supervisor import Supervisor
 
 
 def may_be_on_bus(string: Supervisor) -> bool:
-    """A string counts until it is known to be open: one that has stopped answering may still carry current."""
+    """A string counts until it is known to be open: one that is silent may still carry current."""
     return string.switchgear.connection is not Connection.OPEN
 
 

@@ -12,7 +12,6 @@ import time
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict

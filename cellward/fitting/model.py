@@ -8,7 +8,7 @@ from cellward.fitting.dynamic import fit_circuit
 from cellward.fitting.run import Run
 from cellward.fitting.slow import SOC, Branch, branches
 from core_rs.cells import CellModel
-from plant.cell_models import BUILT_IN
+from plant.cell_models import CHEMISTRIES
 from plant.columns import Floats
 from plant.errors import InputError
 
@@ -67,7 +67,7 @@ def _chemistry(name: str, discharge: Branch) -> str:
         return "ultracap"
     raise InputError(
         f"{name}: a cell with {middle_v:.2f} V at half charge is of no kind that Cellward knows. "
-        f"Name the nearest chemistry ({', '.join(BUILT_IN)}), and set the string's limits yourself."
+        f"Name the nearest chemistry ({', '.join(CHEMISTRIES)}), and set the string's limits yourself."
     )
 
 

@@ -69,8 +69,8 @@ def _limits_of(plant: Plant, bank: str) -> tuple[float, float]:
 
 def _schedule_show(simulated: SimulatedSite, cell: int) -> None:
     print(
-        f"In {SHOW_FROM_S:g} s the simulator holds S01's cell {cell} at an overvoltage, for {SHOW_FOR_S:g} s. "
-        "Ctrl+C stops the demo.",
+        f"In {SHOW_FROM_S:g} s the simulator holds S01's cell {cell} at an overvoltage, "
+        f"for {SHOW_FOR_S:g} s. Ctrl+C stops the demo.",
         file=sys.stderr,
     )
     loop = asyncio.get_running_loop()

@@ -20,6 +20,7 @@ from cellward.site_file import local_site, served_at
 from historian.samples import Samples
 from modbus_bridge import Bridge
 from plant import InputError
+from plant.cell_models import guess_chemistry
 from plant.clock import ManualClock
 from plant.field import Reading
 from simulator import ReplayedController, serve
@@ -47,16 +48,10 @@ def string_table(samples: Samples, pack: Pack) -> dict[str, Any]:
         "name": STRING,
         "timeout_s": POLL_S / 2,
         "cells": samples.cell_voltages_v.shape[1],
-        "chemistry": pack.chemistry or guess_chemistry(samples),
+        "chemistry": pack.chemistry or guess_chemistry(samples.cell_voltages_v),
         "capacity_ah": capacity_ah,
         "limits": {"charge_a": peak_a, "discharge_a": peak_a} | pack.limits,  # a log does not give its rating
     }
-
-
-def guess_chemistry(samples: Samples) -> str:
-    """An LFP cell spends its life between 3.0 and 3.45 V."""
-    usual_v = np.nanmedian(samples.cell_voltages_v[:: len(samples.time_s) // 2000 + 1])
-    return "nmc" if usual_v > 3.47 else "ultracap" if usual_v < 2.75 else "lfp"
 
 
 def guess_capacity_ah(samples: Samples) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from core_rs.cells import CellModel, hysteresis_response
 from historian.diagnosis.window import DAY_S, row_medians
 from historian.samples import Samples
-from plant.cell_models import load_model
+from plant.cell_models import guess_chemistry, load_model
 from plant.columns import Flags, Floats
 
 _SOC = np.linspace(-0.05, 1.05, 1101)
@@ -57,12 +57,6 @@ def usual_cell(samples: Samples, chemistry: str | None) -> UsualCell:
     if abs(drawn_ah.sum()) > 0.98 * np.abs(drawn_ah).sum() and steps_s[1:].all():
         curve = _own_curve(samples.cell_voltages_v + lift_v[:, None], np.cumsum(drawn_ah), curve)
     return UsualCell(voltage_v, ohm, ohm * current_a, voltage_v + lift_v, curve)
-
-
-def guess_chemistry(voltage_v: Floats) -> str:
-    """An LFP cell spends its life between 3.0 and 3.45 V."""
-    usual_v = np.nanmedian(voltage_v)
-    return "nmc" if usual_v > 3.47 else "ultracap" if usual_v < 2.75 else "lfp"
 
 
 def _rising(values: Floats) -> Floats:

@@ -21,7 +21,7 @@ _NAMED = {
 
 
 def event_bits(alarms: Iterable[Alarm]) -> int:
-    """Shelving hides nothing here, because an inverter may act on these bits. A trip shows until it is reset."""
+    """Shelving hides nothing, because an inverter may act on these bits. A trip shows until it is reset."""
     names = {_bit_name(alarm) for alarm in alarms if alarm.active or alarm.latched}
     return sum(1 << symbols(802, "Evt1")[name] for name in names if name)
 

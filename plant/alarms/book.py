@@ -1,4 +1,4 @@
-"""The life cycle of every alarm, after ISA-18.2. Detectors and commands write here; clients get the events."""
+"""The life cycle of every alarm, after ISA-18.2. Detectors and commands write; clients get the events."""
 
 import math
 import uuid

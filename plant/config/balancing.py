@@ -15,7 +15,7 @@ class BalancingConfig(Table):
     """The rule that drives it: `charge`, or one of the method's own."""
     enabled: bool = True
     """Whether balancing is on until an operator says otherwise."""
-    current_a: float = Field(default=None, gt=0, validate_default=True)  # type: ignore[assignment]
+    current_a: float = Field(default=None, gt=0, validate_default=True)
     """The balancer's current at a cell's nominal voltage. The default is the method's: 0.1 for `passive`."""
     sensor_tolerance_v: float = Field(default=0.004, gt=0, le=0.1)
     """The most by which a cell's voltage reading may be off, noise included. Less is never acted on."""

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from plant.cell_models import CHEMISTRIES
 from plant.config.table import Table
 
 CellVolts = Annotated[float, Field(ge=0, le=5)]
@@ -126,7 +127,6 @@ ADJUSTABLE: dict[str, bool] = {
 }
 """The limits that an engineer may change while running, and whether a lower value is the tighter one."""
 
-CHEMISTRIES = ("lfp", "nmc", "ultracap")
 NOMINAL_CELL_V = dict(zip(CHEMISTRIES, (3.2, 3.65, 2.0), strict=True))
 CELLS_PER_MODULE = dict(zip(CHEMISTRIES, (16, 12, 18), strict=True))
 _C_RATE = dict(zip(CHEMISTRIES, (1.0, 2.0, 200.0), strict=True))

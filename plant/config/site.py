@@ -59,8 +59,8 @@ class Site(Table):
         for index, string in enumerate(self.strings):
             if not string.is_in_series and len(self.banks[string.bank]) > 1:
                 raise ValueError(
-                    f'strings[{index}] "{string.name}": a modular string sets its own voltage, so it cannot be '
-                    "in parallel with others. Give it a `bank` of its own."
+                    f'strings[{index}] "{string.name}": a modular string sets its own voltage, '
+                    "so it cannot be in parallel with others. Give it a `bank` of its own."
                 )
         return self
 

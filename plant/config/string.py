@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
-from plant.cell_models import chemistry_of
+from plant.cell_models import CHEMISTRIES, chemistry_of
 from plant.config.balancing import BalancingConfig
-from plant.config.limits import CELLS_PER_MODULE, CHEMISTRIES, NOMINAL_CELL_V, Limits, default_limits
+from plant.config.limits import CELLS_PER_MODULE, NOMINAL_CELL_V, Limits, default_limits
 from plant.config.link import LinkConfig
 from plant.config.table import beside_file
 from plant.names import check_name
@@ -28,11 +28,11 @@ class StringConfig(LinkConfig):
     """`lfp`, `nmc`, `ultracap`, or the path of a model file from `cellward fit`."""
     capacity_ah: float = Field(gt=0, le=1e5)
     """The rated capacity of a cell."""
-    cells_per_module: int = Field(default=None, ge=1, validate_default=True)  # type: ignore[assignment]
+    cells_per_module: int = Field(default=None, ge=1, validate_default=True)
     """Defaults to 16 for LFP, 12 for NMC and 18 for ultracapacitors. The last module may be shorter."""
     control: bool = False
     """Whether Cellward may write to the controller. Until then it only observes and advises."""
-    limits: Limits = Field(default=None, validate_default=True)  # type: ignore[assignment]
+    limits: Limits = Field(default=None, validate_default=True)
     """Alarm levels, delays and derating."""
     balancing: BalancingConfig = Field(default_factory=BalancingConfig)
     """The balancing circuit and its policy."""
@@ -58,11 +58,8 @@ class StringConfig(LinkConfig):
     def _default_limits(cls, given: Any, info: ValidationInfo) -> Any:
         if not isinstance(given, dict | None):
             return given
-        known = {
-            "chemistry": "lfp",
-            "cells": 1,
-            "capacity_ah": 1.0,
-        } | info.data  # a bad key has its own error
+        known: dict[str, Any] = {"chemistry": "lfp", "cells": 1, "capacity_ah": 1.0}
+        known |= info.data  # which lacks a key that has an error of its own
         return default_limits(
             chemistry_of(known["chemistry"]), known["cells"], known["capacity_ah"], given or {}
         )

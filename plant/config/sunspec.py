@@ -13,7 +13,7 @@ class SunspecConfig(Table):
     port: ListenPort = 5020
     """The port to listen on. Unit 1 is the first bank."""
     first_string_unit: int = Field(default=21, ge=2, le=247)
-    """The first string's unit id, unless the banks need more. Past unit 247, strings go on at the next port."""
+    """The first string's unit id, unless the banks need more. Past 247 they go on at the next port."""
     allow_writes: bool = False
     """Take commands and the heartbeat, from `writers` only."""
     writers: tuple[IPvAnyNetwork, ...] = ()

@@ -8,9 +8,9 @@ from plant.alarms.book import AlarmBook, Condition
 from plant.balancing.decision import Decision
 from plant.config import Limits, StringConfig
 from plant.field import Reading
-from plant.temperatures import Temperatures
 from plant.names import cell_name
 from plant.protection.levels import quantities
+from plant.temperatures import Temperatures
 
 SENSOR_DELAY_S = 5.0
 BALANCER_DELAY_S, BALANCER_DELAY_SCANS = 60.0, 12

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellward.cell_models import CellModel, load_cell_model, save_cell_model
-from plant.cell_models import BUILT_IN, chemistry_of
+from plant.cell_models import CHEMISTRIES, chemistry_of
 from plant.config.limits import CHEMISTRIES
 from plant.errors import InputError
 
@@ -18,10 +18,10 @@ FORMAT_1 = """{"format": 1, "chemistry": "nmc", "capacity_ah": 50, "series_ohm":
 
 
 def test_every_chemistry_has_a_model():
-    assert tuple(map(chemistry_of, BUILT_IN)) == CHEMISTRIES
+    assert tuple(map(chemistry_of, CHEMISTRIES)) == CHEMISTRIES
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", CHEMISTRIES)
 @pytest.mark.parametrize("hysteresis", [-1, 0, 1])
 def test_the_rest_voltage_rises_through_both_ends_and_can_be_turned_round(name, hysteresis):
     model, soc = load_cell_model(name), np.linspace(-0.05, 1.05, 441)

@@ -10,7 +10,8 @@ from tests.service import ANY_PORTS, Service
 
 async def test_a_newcomer_sees_balancing_and_an_overvoltage_come_and_go(cli, tmp_path):
     with Service("demo", "--data", tmp_path, *ANY_PORTS) as demo:
-        assert httpx.get(demo.urls["hmi"]).status_code == 200
+        async with httpx.AsyncClient(timeout=30) as browser:
+            assert (await browser.get(demo.urls["hmi"])).status_code == 200
         demo.wait_for("cells are being bled")
         demo.wait_for("raised: S01.Cell017 overvoltage warning")
         async with scada(demo.urls["opcua"]) as client:

@@ -74,7 +74,7 @@ async def test_a_balancing_command_goes_from_the_core_to_the_cell_s_charge(tmp_p
                 break
         node = f"S01.Cell{fullest + 1:03d}.Balancing"
         async with asyncio.timeout(30):
-            while not await client.value(node):
+            while not await client.value(node):  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
         assert bled_s[fullest] > 60
         assert bled_s[string.cells.soc.argmin()] == 0

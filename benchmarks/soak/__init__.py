@@ -1,0 +1,40 @@
+"""Soak
+
+`cellward run` supervises four simulated strings of 104 cells at two scans a second for 30 minutes, with OPC
+UA, browser and SunSpec clients. On a seeded schedule, and overlapping: controllers die and return, replies
+are replaced with garbage, clients stall and vanish, the disk refuses every write, the wall clock steps by
+up to an hour either way, and cells are driven past their trip level. In the first third the service is also
+killed with SIGKILL; memory is judged after that. Every measurement's noise makes it a fingerprint, against
+which stored and published values are checked.
+"""
+
+import tempfile
+from pathlib import Path
+
+from benchmarks.figures import Figure
+from benchmarks.soak.trial import soak
+
+FLAT_MIB = 10
+
+
+def run() -> list[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        result = soak(Path(folder), seconds=1800, seed=8)
+    early_mib, late_mib = result.memory_mib
+    checks = [
+        ("Committed scans lost or doubled", result.lost, result.committed),
+        ("Trips missed", result.missed_trips, result.faults["trip"]),
+        ("Good values that were stale or wrong", result.wrongly_good, result.good_values),
+    ]
+    return [
+        Figure("Faults", ", ".join(f"{count} {name}" for name, count in sorted(result.faults.items()))),
+        *(Figure(name, f"{bad} of {total:,}", "0", bad == 0) for name, bad, total in checks),
+        Figure("False trips", str(result.false_trips), "0", result.false_trips == 0),
+        Figure("Tracebacks in the log", str(result.tracebacks), "0", result.tracebacks == 0),
+        Figure(
+            "Median memory in minutes 15 to 20, and 25 to 30",
+            f"{early_mib:.0f} MiB, {late_mib:.0f} MiB",
+            f"within {FLAT_MIB} MiB",
+            late_mib - early_mib < FLAT_MIB,
+        ),
+    ]

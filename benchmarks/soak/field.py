@@ -1,0 +1,78 @@
+"""The soak's controllers, each behind a cable that can spoil its replies."""
+
+import asyncio
+import random
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+
+import numpy as np
+
+from plant.columns import Floats
+from plant.config import StringConfig
+from plant.field import Outputs, Reading
+from simulator import ModelledController, SimulatedBank, serve
+
+MEASURE_EVERY_S = 0.02
+
+
+def fingerprint(cell_voltages_v: Floats | Sequence[float]) -> int:
+    return hash(np.round(np.asarray(cell_voltages_v) * 1000).astype(np.int64).tobytes())
+
+
+class Witness:
+    """A controller that measures when it is asked, and remembers when it showed each measurement."""
+
+    def __init__(self, config: StringConfig, seed: int) -> None:
+        self.string = ModelledController(config, seed)
+        self.shown_s: dict[int, float] = {}
+        self.garbled = False
+        self._bank, self._last_s = SimulatedBank([self.string]), time.monotonic()
+
+    def read(self) -> Reading | None:
+        now_s = time.monotonic()
+        if now_s - self._last_s >= MEASURE_EVERY_S:
+            self._bank.step(now_s - self._last_s, 0.0)
+            self._last_s = now_s
+        reading = self.string.read()
+        if reading and reading.cell_voltages_v is not None:
+            self.shown_s[fingerprint(reading.cell_voltages_v)] = now_s
+        return reading
+
+    def write(self, outputs: Outputs) -> None:
+        self.string.write(outputs)
+
+
+def _garbage(reply: bytes, chance: random.Random) -> bytes:
+    """Noise, half a reply, or a reply for another request. Modbus TCP has no checksum, so a flipped
+    data bit is not among them: that is left to TCP."""
+    other_request = bytes([reply[0] ^ 0x55]) + reply[1:9] + chance.randbytes(max(len(reply) - 9, 0))
+    return chance.choice([chance.randbytes(len(reply)), reply[: len(reply) // 2], other_request])
+
+
+async def _cable(witness: Witness, port: int, chance: random.Random) -> asyncio.Server:
+    async def carry(source: asyncio.StreamReader, sink: asyncio.StreamWriter, replies: bool) -> None:
+        with suppress(OSError):
+            while data := await source.read(4096):
+                spoil = replies and witness.garbled and chance.random() < 0.5
+                sink.write(_garbage(data, chance) if spoil else data)
+        sink.close()
+
+    async def connect(from_client: asyncio.StreamReader, to_client: asyncio.StreamWriter) -> None:
+        from_device, to_device = await asyncio.open_connection("127.0.0.1", port)
+        with suppress(asyncio.CancelledError):
+            await asyncio.gather(carry(from_client, to_device, False), carry(from_device, to_client, True))
+
+    return await asyncio.start_server(connect, "127.0.0.1", 0)
+
+
+@asynccontextmanager
+async def field(witnesses: dict[str, Witness], seed: int) -> AsyncIterator[dict[str, int]]:
+    """Yields the port at which each string is reached."""
+    async with serve([(w.string.config, w) for w in witnesses.values()]) as ports, AsyncExitStack() as cables:
+        reached = {}
+        for name, witness in witnesses.items():
+            cable = await _cable(witness, ports[name], random.Random(f"{seed} {name}"))
+            cables.callback(cable.close)
+            reached[name] = cable.sockets[0].getsockname()[1]
+        yield reached

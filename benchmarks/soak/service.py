@@ -1,0 +1,23 @@
+"""`cellward run SITE`, but on a wall clock that is offset by the seconds in the file `clock` beside SITE."""
+
+import asyncio
+import sys
+from pathlib import Path
+
+from cellward.service.scanning import start_logging
+from cellward.service.site import run_site
+from plant.clock import SystemClock
+
+
+class SteppedClock(SystemClock):
+    def __init__(self, offset: Path) -> None:
+        self._offset = offset
+
+    def utc_s(self) -> float:
+        return super().utc_s() + float(self._offset.read_text())
+
+
+if __name__ == "__main__":
+    site = Path(sys.argv[1])
+    start_logging("info")
+    asyncio.run(run_site(site, SteppedClock(site.with_name("clock"))))

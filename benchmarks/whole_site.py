@@ -1,0 +1,228 @@
+"""A whole site
+
+`cellward run` polls simulated controllers of 416 cells over Modbus TCP at 1 Hz, with estimation, balancing,
+alarms and the historian, while an OPC UA client is subscribed to every cell array of every string. The
+strings start near full, so most have cells to bleed. The simulator and the clients are other processes on
+the same machine, and are not counted. CPU is the service's user and system time over the wall time, and
+memory its peak resident size since start. The site runs for ten minutes and the smaller sizes for two; the
+seal period is half the run, so each run seals as much as it records. All the while cells are driven into
+overvoltage, and latency runs from the controller's first reply in the poll that completes the delay to the
+event's arrival at a second client, whose 10 ms publishing interval is not taken off.
+"""
+
+import asyncio
+import multiprocessing
+import random
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import tomli_w
+from asyncua import ua
+
+from benchmarks.figures import Figure
+from benchmarks.opcua_peers.client import connected
+from benchmarks.opcua_site import watch_arrays
+from historian import Reader
+from plant import Site
+from plant.clock import SystemClock
+from plant.field import Reading
+from plant.protocols import Tag
+from simulator import Fault, ModelledController, SimulatedSite
+from tests.opcua_client import scada
+from tests.service import Service
+
+CELLS, STRINGS_PER_BANK = 416, 12
+WARM_UP_S = 20
+OVERVOLTAGE_S = 8
+
+
+@dataclass
+class Run:
+    cores: float
+    peak_mib: float
+    missed: int
+    stale: int
+    seals: int
+    arrays_per_s: float
+    latencies_ms: list[float] = field(default_factory=list)
+
+
+def site_document(strings: int, ports: dict[str, int]) -> dict[str, Any]:
+    common = {"profile": "cellward", "cells": CELLS, "chemistry": "lfp", "capacity_ah": 280, "control": True}
+    names = [f"S{n + 1:02d}" for n in range(strings)]
+    return {
+        "site": {"name": "Benchmark"},
+        "opcua": {"port": 0, "allow_unencrypted": True, "allow_anonymous": True},
+        "hmi": {"port": 0},
+        "sunspec": {"port": 0},
+        "strings": [
+            common | {"name": name, "bank": f"B{n // STRINGS_PER_BANK + 1}", "port": ports.get(name, 0)}
+            for n, name in enumerate(names)
+        ],
+    }
+
+
+def _time_polls(controller: ModelledController, starts_s: list[float]) -> None:
+    read = controller.read
+
+    def timed() -> Reading | None:
+        now_s = time.time()
+        if not starts_s or now_s - starts_s[-1] > 0.4:
+            starts_s.append(now_s)
+        return read()
+
+    controller.read = timed
+
+
+async def _simulate(pipe: Connection, strings: int) -> None:
+    """Sends the ports; then, when asked, the times at which each string's polls began."""
+    simulated = SimulatedSite(Site.model_validate(site_document(strings, {})))
+    polls: dict[str, list[float]] = {name: [] for name in simulated.controllers}
+    for name, controller in simulated.controllers.items():
+        _time_polls(controller, polls[name])
+    chance, loop = random.Random(1), asyncio.get_running_loop()
+    async with simulated.running(SystemClock(), 1.0) as ports:
+        pipe.send(ports)
+        while not pipe.poll():
+            name, cell = chance.choice(list(polls)), chance.randint(1, CELLS)
+            simulated.inject(name, Fault.OVERVOLTAGE, cell)
+            loop.call_later(OVERVOLTAGE_S, simulated.clear, name, (Fault.OVERVOLTAGE, cell))
+            await asyncio.sleep(240 / strings)
+        pipe.send(polls)
+
+
+async def _subscribe(pipe: Connection, url: str, strings: int) -> None:
+    """Says when it has subscribed; then, when asked, sends the notifications a second. It decodes none."""
+    async with connected(url) as client:
+        await watch_arrays(client, strings)
+        pipe.send(None)
+        start_s, arrived = time.monotonic(), 0
+        async for count in client.count_notifications():
+            arrived += count
+            if pipe.poll():
+                pipe.send(arrived / (time.monotonic() - start_s))
+                return
+
+
+def _child(work: Any, *arguments: object) -> None:
+    asyncio.run(work(*arguments))
+
+
+@contextmanager
+def _process(work: Any, *arguments: object) -> Iterator[Connection]:
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.get_context("spawn").Process(target=_child, args=(work, theirs, *arguments))
+    process.start()
+    theirs.close()
+    try:
+        yield ours
+    finally:
+        process.kill()
+        process.join()
+
+
+class _Arrivals:
+    def __init__(self) -> None:
+        self.raised: list[tuple[str, float, float]] = []
+
+    def event_notification(self, event: Any) -> None:
+        if getattr(event, "ActiveState/Id"):
+            self.raised.append((event.SourceName.split(".")[0], event.Time.timestamp(), time.time()))
+
+
+async def _observe(service: Service, seconds: float, arrivals: _Arrivals) -> tuple[float, int, float, float]:
+    """Cores, missed scans, and the UTC of the start and the end."""
+    process = psutil.Process(service.process.pid)
+    async with scada(service.urls["opcua"]) as client:
+        subscription = await client.client.create_subscription(10, arrivals)
+        await subscription.subscribe_events(ua.ObjectIds.Server, ua.ObjectIds.ExclusiveLevelAlarmType)
+        await asyncio.sleep(WARM_UP_S)
+        arrivals.raised.clear()
+        missed, cpu_s, start_s = (
+            await client.value("Site.MissedScans"),
+            sum(process.cpu_times()[:2]),
+            time.time(),
+        )
+        await asyncio.sleep(seconds)
+        cores = (sum(process.cpu_times()[:2]) - cpu_s) / (time.time() - start_s)
+        return cores, await client.value("Site.MissedScans") - missed, start_s, time.time()
+
+
+def measure(strings: int, seconds: float) -> Run:
+    with tempfile.TemporaryDirectory() as name, _process(_simulate, strings) as simulator:
+        folder, arrivals = Path(name), _Arrivals()
+        ports = simulator.recv()
+        document = site_document(strings, ports) | {"historian": {"seal_s": int(seconds / 2)}}
+        (folder / "site.toml").write_text(tomli_w.dumps(document))
+        with (
+            Service("run", folder / "site.toml") as service,
+            _process(_subscribe, service.urls["opcua"], strings) as subscriber,
+        ):
+            subscriber.recv()
+            cores, missed, start_s, end_s = asyncio.run(_observe(service, seconds, arrivals))
+            status = Path(f"/proc/{service.process.pid}/status").read_text()
+            seals = sum(
+                path.stat().st_mtime > start_s for path in folder.glob("data/history/raw/*/*.cells.parquet")
+            )
+            subscriber.send(None)
+            arrays_per_s = subscriber.recv()
+        simulator.send(None)
+        polls = simulator.recv()
+        reader = Reader(folder / "data")
+        quality = [
+            reader.series(Tag(string, "voltage_v"), start_s, end_s, 10_000).quality for string in ports
+        ]
+    latencies_ms = [
+        1000 * (arrived_s - max(at_s for at_s in polls[string] if at_s <= raised_s))
+        for string, raised_s, arrived_s in arrivals.raised
+    ]
+    peak_mib = int(status.split("VmHWM:")[1].split()[0]) / 1024
+    return Run(
+        cores, peak_mib, missed, sum(map(np.count_nonzero, quality)), seals, arrays_per_s, latencies_ms
+    )
+
+
+def run() -> list[Figure]:
+    container, tenth, site = measure(12, 120), measure(24, 120), measure(240, 600)
+    median_ms, p99_ms = np.percentile(site.latencies_ms, [50, 99])
+    cpu_growth, memory_growth = site.cores / tenth.cores, site.peak_mib / tenth.peak_mib
+    return [
+        Figure("240 strings (99,840 cells): CPU", f"{site.cores:.2f} cores", "at most 1", site.cores <= 1),
+        Figure(
+            "240 strings: peak memory", f"{site.peak_mib:.0f} MiB", "at most 1,024", site.peak_mib <= 1024
+        ),
+        Figure("240 strings: scans missed in ten minutes", str(site.missed), "0", site.missed == 0),
+        Figure("240 strings: polls too late for their scan", str(site.stale), "0", site.stale == 0),
+        Figure("240 strings: files sealed meanwhile", str(site.seals), "at least 1", site.seals > 0),
+        Figure("240 strings: arrays sent to the client", f"{site.arrays_per_s:,.0f} a second"),
+        Figure(
+            f"240 strings: Modbus reply to OPC UA event, {len(site.latencies_ms)} alarms",
+            f"median {median_ms:.0f} ms, 99th percentile {p99_ms:.0f} ms",
+            "under 100 ms",
+            p99_ms < 100,
+        ),
+        Figure(
+            "12 strings (a container): CPU",
+            f"{container.cores:.1%} of a core",
+            "at most 15%",
+            container.cores <= 0.15,
+        ),
+        Figure(
+            "12 strings: peak memory",
+            f"{container.peak_mib:.0f} MiB",
+            "at most 400",
+            container.peak_mib <= 400,
+        ),
+        Figure("From 24 to 240 strings: CPU", f"{cpu_growth:.1f} times", "at most 10", cpu_growth <= 10),
+        Figure(
+            "From 24 to 240 strings: memory", f"{memory_growth:.1f} times", "at most 10", memory_growth <= 10
+        ),
+    ]
