@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from cellward.cell_models import CellModel, load_cell_model, save_cell_model
 from plant.cell_models import CHEMISTRIES, chemistry_of
-from plant.config.limits import CHEMISTRIES
 from plant.errors import InputError
 
 FORMAT_1 = """{"format": 1, "chemistry": "nmc", "capacity_ah": 50, "series_ohm": 0.001,
