@@ -8,9 +8,10 @@ from typing import Any
 import pyarrow as pa
 
 from historian.queries.tables import Query, alarm_table, audit_table
-from historian.queries.when import Interval, When, interval_ms, range_ms, zone_of
+from historian.queries.when import Interval, When, interval_ms, range_ms
 from historian.reader import Reader
 from historian.store.journals import NO_LIMIT
+from historian.zones import find_zone
 from plant.errors import InputError
 
 Tables = Iterator[Any]
@@ -20,7 +21,7 @@ Tables = Iterator[Any]
 class Source:
     def __init__(self, data: Path, zone: str, progress: Callable[[float], None] | None = None) -> None:
         """`progress` is told the share of a query by cell or string that is done."""
-        self.reader, self._zone, self._progress = Reader(data), zone_of(zone), progress
+        self.reader, self._zone, self._progress = Reader(data), find_zone(zone), progress
         self.reader.strings()
 
     def cells(

@@ -5,9 +5,9 @@ import re
 import time
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from numbers import Real
-from zoneinfo import ZoneInfo
 
 from historian.store.columns import EARLIEST_MS, LATEST_MS, to_ms
+from historian.zones import find_zone
 from plant.errors import InputError
 
 When = str | datetime | date | float | None
@@ -30,16 +30,6 @@ _UNITS_S = {
 }
 _TERM = r"(\d+(?:\.\d+)?)?\s*([A-Za-z]+)\s*"
 _EXAMPLES = "2026-03-01, '2026-03-01 14:30', '2026-03-01 14:30 Europe/Berlin', -7d or now"
-
-
-def zone_of(name: str) -> tzinfo:
-    if name.upper() in ("UTC", "Z"):
-        return UTC
-    try:
-        offset = datetime.strptime(name, "%z").tzinfo if name[:1] in "+-" else None
-        return offset or ZoneInfo(name)
-    except (ValueError, KeyError, OSError):
-        raise InputError(f"{name!r} is not a time zone. Write it as Europe/Berlin, UTC or +01:00.") from None
 
 
 def _duration_s(text: str) -> float | None:
@@ -82,7 +72,7 @@ def moment_s(when: When, zone: tzinfo, now_s: float) -> float:
         return float(when)
     text = str(when).strip().replace("−", "-")
     if named := re.fullmatch(r"(.*\S)\s+(UTC|utc|[A-Za-z]+/[\w/+-]+|[A-Z]{3})", text):
-        text, zone = named[1], zone_of(named[2])
+        text, zone = named[1], find_zone(named[2])
     word = text.lower()
     if word == "now":
         return now_s
