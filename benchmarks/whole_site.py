@@ -6,8 +6,8 @@ strings start near full, so most have cells to bleed. The simulator and the clie
 the same machine, and are not counted. CPU is the service's user and system time over the wall time, and
 memory its peak resident size since start. The site runs for ten minutes and the smaller sizes for two; the
 seal period is half the run, so each run seals as much as it records. All the while cells are driven into
-overvoltage, and latency runs from the controller's first reply in the poll that completes the delay to the
-event's arrival at a second client, whose 10 ms publishing interval is not taken off.
+overvoltage, and latency runs from the Modbus reply that completes the delay to the event's arrival at a
+second client, whose 10 ms publishing interval is not taken off.
 """
 
 import asyncio
@@ -70,33 +70,32 @@ def site_document(strings: int, ports: dict[str, int]) -> dict[str, Any]:
     }
 
 
-def _time_polls(controller: ModelledController, starts_s: list[float]) -> None:
+def _time_replies(controller: ModelledController, times_s: list[float]) -> None:
+    """The server asks its controller as it answers each read."""
     read = controller.read
 
     def timed() -> Reading | None:
-        now_s = time.time()
-        if not starts_s or now_s - starts_s[-1] > 0.4:
-            starts_s.append(now_s)
+        times_s.append(time.time())
         return read()
 
     controller.read = timed
 
 
 async def _simulate(pipe: Connection, strings: int) -> None:
-    """Sends the ports; then, when asked, the times at which each string's polls began."""
+    """Sends the ports; then, when asked, the times of each string's replies."""
     simulated = SimulatedSite(Site.model_validate(site_document(strings, {})))
-    polls: dict[str, list[float]] = {name: [] for name in simulated.controllers}
+    replies: dict[str, list[float]] = {name: [] for name in simulated.controllers}
     for name, controller in simulated.controllers.items():
-        _time_polls(controller, polls[name])
+        _time_replies(controller, replies[name])
     chance, loop = random.Random(1), asyncio.get_running_loop()
     async with simulated.running(SystemClock(), 1.0) as ports:
         pipe.send(ports)
         while not pipe.poll():
-            name, cell = chance.choice(list(polls)), chance.randint(1, CELLS)
+            name, cell = chance.choice(list(replies)), chance.randint(1, CELLS)
             simulated.inject(name, Fault.OVERVOLTAGE, cell)
             loop.call_later(OVERVOLTAGE_S, simulated.clear, name, (Fault.OVERVOLTAGE, cell))
             await asyncio.sleep(240 / strings)
-        pipe.send(polls)
+        pipe.send(replies)
 
 
 async def _subscribe(pipe: Connection, url: str, strings: int) -> None:
@@ -175,13 +174,13 @@ def measure(strings: int, seconds: float) -> Run:
             subscriber.send(None)
             arrays_per_s = subscriber.recv()
         simulator.send(None)
-        polls = simulator.recv()
+        replies = simulator.recv()
         reader = Reader(folder / "data")
         quality = [
             reader.series(Tag(string, "voltage_v"), start_s, end_s, 10_000).quality for string in ports
         ]
     latencies_ms = [
-        1000 * (arrived_s - max(at_s for at_s in polls[string] if at_s <= raised_s))
+        1000 * (arrived_s - max(at_s for at_s in replies[string] if at_s <= raised_s))
         for string, raised_s, arrived_s in arrivals.raised
     ]
     peak_mib = int(status.split("VmHWM:")[1].split()[0]) / 1024

@@ -17,6 +17,7 @@ from plant.alarms import Kind
 from plant.files import write_atomically
 from plant.names import cell_name
 from plant.protocols import Finding
+from plant.right_of_way import give_way
 
 log = logging.getLogger(__name__)
 
@@ -90,6 +91,7 @@ class Diagnostician:
 
     def _diagnose_string(self, name: str, chemistry: str) -> list[Finding]:
         """A string that cannot be judged keeps its findings: no news is not good news."""
+        give_way()
         earlier = [finding for finding in self._findings if finding.string == name]
         site, end_s = self._plant.site, self._plant.clock.utc_s() + 1
         try:

@@ -24,6 +24,7 @@ from plant.files import write_atomically
 from plant.names import SITE
 from plant.plant import Plant
 from plant.protocols import Observer
+from plant.right_of_way import give_way
 from plant.supervisor import Supervisor
 
 log = logging.getLogger(__name__)
@@ -145,6 +146,7 @@ class StateKeeper(Observer):
         with zipfile.ZipFile(buffer, "w") as archive:
             archive.writestr("header.json", _Header(saved_s=self._plant.clock.utc_s()).model_dump_json())
             for name, string in self._plant.strings.items():
+                give_way()
                 with self._plant.lock:
                     estimator, balancer = string.estimator.save(), string.balancer.save()
                 archive.writestr(f"{name}/estimator", estimator)

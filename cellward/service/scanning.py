@@ -8,12 +8,13 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from cellward.service import systemd
-from plant import Plant
+from plant import Plant, right_of_way
 from plant.alarms import Kind
 from plant.names import SITE
 
 POLL_SHARE = 0.8
 """Devices that have not answered within this share of the period are stale for that scan."""
+RIGHT_OF_WAY_SHARE, MAX_RIGHT_OF_WAY_S = 0.5, 0.5
 CLEAN_SCANS = 60
 """The overrun alarm clears after this many scans on time."""
 WATCHDOG_S = 1.0
@@ -52,8 +53,9 @@ async def scan_until(
     due_s, missed, clean = time.monotonic(), 0, CLEAN_SCANS
     while not stop.is_set():
         start_s = time.monotonic()
-        await poll(max(due_s + POLL_SHARE * period_s - start_s, 0.25 * period_s))
-        plant.scan((time.monotonic() - start_s) * 1000, missed)
+        with right_of_way.taken(min(RIGHT_OF_WAY_SHARE * period_s, MAX_RIGHT_OF_WAY_S)):
+            await poll(max(due_s + POLL_SHARE * period_s - start_s, 0.25 * period_s))
+            plant.scan((time.monotonic() - start_s) * 1000, missed)
         due_s += period_s
         await rest(due_s - time.monotonic(), stop)
 

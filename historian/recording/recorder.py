@@ -19,6 +19,7 @@ from plant.alarms import AlarmEvent, Kind
 from plant.commands import AuditRecord
 from plant.errors import InputError
 from plant.protocols import Observer
+from plant.right_of_way import give_way
 from plant.snapshot import Snapshot
 
 _QUEUED_SAMPLES, _QUEUED_SCANS = 1_500_000, 4000
@@ -181,6 +182,7 @@ class Recorder(Observer):
                 self._health.note("Forwarding", None, Kind.FORWARDING)
 
     def _pause(self) -> None:
+        give_way()
         if self._stopping.is_set() or self._health.catalog_is_damaged:
             raise StoppedError
 

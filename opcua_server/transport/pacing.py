@@ -9,6 +9,8 @@ import time
 from collections.abc import AsyncIterator, Iterable
 from typing import TypeVar
 
+from plant.right_of_way import give_way_async
+
 T = TypeVar("T")
 
 SLICE_S = 0.002
@@ -23,6 +25,7 @@ class Pacer:
         """Requests take turns, so that one does not work through another's rest."""
         async with self._turn:
             await asyncio.sleep(REST_S)
+            await give_way_async()
 
     async def each(self, items: Iterable[T]) -> AsyncIterator[T]:
         until_s = time.monotonic() + SLICE_S
