@@ -99,6 +99,9 @@ def write(folder):
     for name, table in tables(site.site.data).items():
         table.to_parquet(folder / f"expected/{name}.parquet", compression="zstd")
     np.savetxt(folder / "expected/moved_ah.txt", cells.moved_ah)
+    for path in list(folder.rglob("*")):
+        if path.is_file() and (path.stat().st_size == 0 or path.name.endswith("-shm")):
+            path.unlink()  # locks, and SQLite's empty log
 
 
 if __name__ == "__main__":
