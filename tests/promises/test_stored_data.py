@@ -33,7 +33,7 @@ def assert_history_is_whole(folder, later_rows=False):
         slack = {name: 0.1**signal.decimals / 10 for name, signal in CELL_SIGNALS.items()}
         for column in expected:
             rounded = later_rows and "samples" in expected and column in slack
-            closeness = {"rtol": 1e-9, "atol": slack[column]} if rounded else {"check_exact": True}
+            closeness = {"rtol": 0, "atol": slack[column] + 1e-9} if rounded else {"check_exact": True}
             pd.testing.assert_series_equal(
                 table[column].reset_index(drop=True), expected[column], **closeness
             )
