@@ -16,7 +16,8 @@ from historian.store.view import holding_files
 from plant.errors import InputError
 from plant.files import sync_folder
 
-_LEFT_OUT = (FOLDER, "lock")
+_LEFT_OUT = (FOLDER, "lock", "sessions.json")
+"""A restored folder must not bring back logins that have ended since."""
 
 log = logging.getLogger(__name__)
 

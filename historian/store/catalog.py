@@ -95,7 +95,7 @@ class Catalog:
         try:
             version = _version(self._db, self.folder)
             self._db.executescript(
-                "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
                 "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 33554432;"
             )
             if version == 0:

@@ -212,12 +212,14 @@ def test_a_folder_without_history_is_refused_and_not_touched(tmp_path):
 def test_a_backup_of_a_running_service_is_a_whole_data_folder(data, tmp_path):
     (data / "users.json").touch(0o600)
     (data / "lock").touch()
+    (data / "sessions.json").touch()
     command("backup", data, tmp_path / "copy")
     for string in Reader(data).strings():
         assert History(tmp_path / "copy").cells(string).equals(History(data).cells(string))
     assert History(tmp_path / "copy").alarms().equals(History(data).alarms())
     assert (tmp_path / "copy/users.json").stat().st_mode & 0o777 == 0o600
     assert not (tmp_path / "copy/lock").exists()
+    assert not (tmp_path / "copy/sessions.json").exists()
     for target, message in ((tmp_path / "copy", "not an empty folder"), (data / "copy", "inside")):
         with pytest.raises(InputError, match=message):
             back_up(data, target)
