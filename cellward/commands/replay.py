@@ -46,7 +46,8 @@ def replay(
     log_level: Verbosity = LogLevel.INFO,
 ) -> None:
     """Run the whole stack on a recorded pack log, served as string S01 over Modbus."""
-    from cellward.service.replay import Pack, run_replay
+    from cellward.service.recorded_pack import Pack
+    from cellward.service.replay import run_replay
     from cellward.service.scanning import start_logging
 
     pack = Pack(chemistry, capacity_ah, dict(map(_limit, limit or ())))

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from rich.console import Console
@@ -14,64 +13,19 @@ from rich.progress import Progress
 
 from cellward.service.claims import check_ports, hold_folder
 from cellward.service.local import scratch_folder, welcome
+from cellward.service.recorded_pack import LONGEST_GAP_ROWS, STRING, Pack, string_table, usual_step_s
 from cellward.service.scanning import on_signals, rest
 from cellward.service.stack import Stack, assemble
 from cellward.site_file import local_site, served_at
 from historian.samples import Samples
 from modbus_bridge import Bridge
 from plant import InputError
-from plant.cell_models import guess_chemistry
 from plant.clock import ManualClock
 from plant.field import Reading
 from simulator import ReplayedController, serve
 
-STRING = "S01"
-LONGEST_GAP_ROWS = 5
-"""A gap in the log is waited out for at most this many usual rows."""
 POLL_S = 10.0
 POLL_TRIES = 100
-
-
-@dataclass(frozen=True)
-class Pack:
-    """What the user says of the recorded pack. The rest is taken from the log."""
-
-    chemistry: str | None
-    capacity_ah: float | None
-    limits: dict[str, float]
-
-
-def string_table(samples: Samples, pack: Pack) -> dict[str, Any]:
-    capacity_ah = pack.capacity_ah or guess_capacity_ah(samples)
-    peak_a = float(np.fmax.reduce(np.abs(samples.current_a), initial=capacity_ah))
-    return {
-        "name": STRING,
-        "timeout_s": POLL_S / 2,
-        "cells": samples.cell_voltages_v.shape[1],
-        "chemistry": pack.chemistry or guess_chemistry(samples.cell_voltages_v),
-        "capacity_ah": capacity_ah,
-        "limits": {"charge_a": peak_a, "discharge_a": peak_a} | pack.limits,  # a log does not give its rating
-    }
-
-
-def guess_capacity_ah(samples: Samples) -> float:
-    """Charge against the log's own SoC where it has one; otherwise the widest swing of charge."""
-    steps_s = np.diff(samples.time_s)
-    unbroken = steps_s <= LONGEST_GAP_ROWS * _usual_step_s(samples)
-    drawn_ah = np.nan_to_num(samples.current_a[:-1] * steps_s * unbroken / 3600)
-    fall = np.nan_to_num(-np.diff(samples.soc_pct) * unbroken / 100)
-    stretches = np.flatnonzero(np.append(True, ~unbroken[:-1]) | (np.arange(len(fall)) % 500 == 0))[
-        : len(fall)
-    ]
-    if len(stretches):
-        charge_ah, soc = np.add.reduceat(drawn_ah, stretches), np.add.reduceat(fall, stretches)
-        if np.abs(soc).sum() >= 0.1 and charge_ah @ soc > 0:
-            return round(float(charge_ah @ soc / (soc @ soc)), 1) or 1.0
-    return max(round(float(np.ptp(np.cumsum(np.append(0.0, drawn_ah)))), 1), 1.0)
-
-
-def _usual_step_s(samples: Samples) -> float:
-    return float(np.median(np.diff(samples.time_s))) if len(samples.time_s) > 1 else 1.0
 
 
 def _readings(samples: Samples) -> Iterator[Reading]:
@@ -94,8 +48,8 @@ async def run_replay(
     ports: tuple[int, int, int],
     stay: bool,
 ) -> None:
-    stop, table = on_signals(), string_table(samples, pack)
-    scan_s = min(max(_usual_step_s(samples), 0.05), 3600)
+    stop, table = on_signals(), string_table(samples, pack) | {"timeout_s": POLL_S / 2}
+    scan_s = min(max(usual_step_s(samples), 0.05), 3600)
     with scratch_folder(data) as folder:
         site = local_site(
             str(log), f"Replay of {log.name}"[:200], folder, scan_s, ports, [table], historian={"keep": True}
@@ -128,7 +82,7 @@ class _Player:
     async def play(self, samples: Samples, speed: float, stop: asyncio.Event) -> int:
         """Falls behind `speed` rather than skip a row. Returns how many were played."""
         steps_s = np.diff(samples.time_s, append=samples.time_s[-1])
-        waits_s = np.minimum(steps_s, LONGEST_GAP_ROWS * _usual_step_s(samples)) / speed
+        waits_s = np.minimum(steps_s, LONGEST_GAP_ROWS * usual_step_s(samples)) / speed
         console = Console(stderr=True)
         bar = Progress(
             console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False

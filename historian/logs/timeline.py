@@ -9,8 +9,9 @@ import pyarrow as pa
 from historian.logs.column import Column
 from historian.logs.heading import parse_heading
 from historian.logs.table import Table
-from historian.logs.times import DAY_S, find_zone, looks_like_time, offsets_s
+from historian.logs.times import DAY_S, looks_like_time, offsets_s
 from historian.logs.wording import listed, written
+from historian.zones import find_zone
 from plant.columns import Floats
 from plant.errors import InputError
 

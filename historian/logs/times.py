@@ -3,8 +3,7 @@
 import calendar
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +11,7 @@ import pyarrow.compute as pc
 
 from historian.logs.numbers import UnreadableError
 from historian.logs.options import DateOrder
-from historian.logs.wording import quoted
 from plant.columns import Flags, Floats
-from plant.errors import InputError
 
 DAY_S = 86_400
 
@@ -141,16 +138,6 @@ def _date_s(parts: list[str], order: DateOrder) -> float:
     if not (y >= 1 and 1 <= m <= 12 and 1 <= int(day) <= calendar.monthrange(y, m)[1]):
         return np.nan
     return calendar.timegm((y, m, int(day), 0, 0, 0))
-
-
-def find_zone(name: str) -> tzinfo:
-    if match := re.fullmatch(r"(?:UTC)?([-+])([01]?[0-9])(?::?([0-5][0-9]))?", name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(offset if match[1] == "+" else -offset)
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--zone: {quoted(name)} is unknown. Write it as Europe/Berlin or +01:00.") from None
 
 
 def offsets_s(local_s: Floats, zone: tzinfo) -> Floats:

@@ -27,6 +27,8 @@ LAST_UNIT = 247
 MAX_CONNECTIONS = 64
 IDLE_S = 300.0
 WATCH_S = 0.2
+REFUSALS_EVERY_S = 10.0
+"""Writes from strangers are journalled no more often, so that they cannot fill the disk."""
 _HEADER = struct.Struct(">HHHB")
 
 
@@ -76,6 +78,7 @@ class _Door:
         self._decoder = DecodePDU(is_server=True)
         self._framer = FramerSocket(self._decoder)
         self._clients: set[asyncio.StreamWriter] = set()
+        self._journal_again_s = 0.0
 
     def close(self) -> None:
         for client in self._clients:
@@ -137,5 +140,7 @@ class _Door:
         ):
             return User(name, Role.ENGINEER)
         reason = "The address is not in `writers`." if self._config.allow_writes else "`allow_writes` is off."
-        self._plant.audit(name, "sunspec", f"Write {address}", unit.name, False, reason)
+        if (now_s := self._plant.clock.monotonic_s()) >= self._journal_again_s:
+            self._journal_again_s = now_s + REFUSALS_EVERY_S
+            self._plant.audit(name, "sunspec", f"Write {address}", unit.name, False, reason)
         raise ModbusRefusal(ExcCodes.ILLEGAL_FUNCTION)

@@ -100,4 +100,5 @@ async def test_a_vehicle_log_is_stored_row_for_row_with_no_reading_as_bad_qualit
     np.testing.assert_allclose(cells.Value.Value, volts[-1], rtol=0, atol=0.000501)
     assert unread.any()
     assert set(rows.quality[unread.ravel()]) == {"no_reading"}
-    assert not (cellward.History(tmp_path).alarms().value.where(lambda v: v < 100) > 66).any()
+    alarms = cellward.History(tmp_path).alarms()
+    assert not (alarms[alarms.kind.str.contains("cell")].value > 5).any()

@@ -95,8 +95,10 @@ def test_mbpoll_reads_what_pysunspec2_reads(container, served):
 @pytest.mark.parametrize("config", [{"port": 0}, WRITABLE | {"writers": ["127.0.0.2"]}])
 def test_writes_are_refused_unless_enabled_and_listed(served, config):
     bench = bench_with(config)
-    with pytest.raises(ModbusClientException):
-        write(served(bench.plant)(1).models[802][0], "SetOp", 2)
+    battery = served(bench.plant)(1).models[802][0]
+    for _ in range(3):
+        with pytest.raises(ModbusClientException):
+            write(battery, "SetOp", 2)
     assert bench.run(5).strings["S01"].connection is Connection.CONNECTED
     assert [record.accepted for record in bench.audit] == [False]
 
