@@ -14,15 +14,15 @@ demo: .venv/built
 
 test: .venv/dev node-opcua
 	cargo test --locked --quiet -p cellward-core
-	"$(BIN)/pytest" -n 2 --dist loadfile $(ARGS)
+	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev
 	"$(BIN)/ruff" format --check
 	"$(BIN)/ruff" check
 	"$(BIN)/mypy"
 	"$(BIN)/python" -m mypy.stubtest core_rs
-	"$(BIN)/lint-imports"
-	rustfmt --check --edition 2024 $(filter %.rs,$(SOURCES))
+	"$(BIN)/lint-imports" --no-logo
+	@rustfmt --check --edition 2024 $(filter %.rs,$(SOURCES))
 	cargo clippy --locked --quiet --all-targets -- -D warnings
 
 docs: .venv/dev

@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 SLICE_S = 0.002
 REST_S = 0.001
+BULK_SLICES = 10
+"""A request that has taken this many is bulk work. The others, such as Publish, never wait for a poll."""
 
 
 class Pacer:
@@ -25,12 +27,14 @@ class Pacer:
         """Requests take turns, so that one does not work through another's rest."""
         async with self._turn:
             await asyncio.sleep(REST_S)
-            await give_way_async()
 
     async def each(self, items: Iterable[T]) -> AsyncIterator[T]:
-        until_s = time.monotonic() + SLICE_S
+        until_s, slices = time.monotonic() + SLICE_S, 0
         for item in items:
             if time.monotonic() > until_s:
                 await self.rest()
+                slices += 1
+                if slices >= BULK_SLICES:
+                    await give_way_async()
                 until_s = time.monotonic() + SLICE_S
             yield item
