@@ -1,6 +1,7 @@
 """The `cellward` command. Each module in `cellward.commands` adds its own subcommands."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -33,6 +34,8 @@ def cellward(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale lacks is no reason to fail
     try:
         app(prog_name="cellward")
     except InputError as error:

@@ -105,3 +105,9 @@ def test_init_writes_a_file_that_passes_check_and_never_overwrites_one(cli, tmp_
         "site.toml exists already. Name another file, or remove it.\n",
     )
     assert [entry.name for entry in tmp_path.iterdir()] == ["site.toml"]
+
+
+def test_check_prints_any_name_in_any_locale(cli, path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    path.write_text(SITE)
+    assert "N\\xf6rth yard" in cli("check", path).stdout
