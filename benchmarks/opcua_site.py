@@ -57,14 +57,16 @@ async def count_cells(client: BareClient) -> int:
     return len(level)
 
 
-async def watch_arrays(client: BareClient, strings: int) -> None:
+async def watch_arrays(client: BareClient, strings: int, **subscription: int) -> None:
     arrays = [
         name
         for name, member in the_model().members[Scope.STRING].items()
         if isinstance(member.behind, CellArray)
     ]
     await client.subscribe(
-        [item(f"{string}.{array}") for string in string_names(strings) for array in arrays], 1000
+        [item(f"{string}.{array}") for string in string_names(strings) for array in arrays],
+        1000,
+        **subscription,
     )
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.figures import Figure
 from benchmarks.soak.trial import soak
 
-FLAT_MIB = 10
+FLAT_MIB = 5
 
 
 def run() -> list[Figure]:
@@ -33,7 +33,7 @@ def run() -> list[Figure]:
         Figure("Tracebacks in the log", str(result.tracebacks), "0", result.tracebacks == 0),
         Figure(
             "Median memory in minutes 15 to 20, and 25 to 30",
-            f"{early_mib:.0f} MiB, {late_mib:.0f} MiB",
+            f"{early_mib:.1f} MiB, {late_mib:.1f} MiB",
             f"within {FLAT_MIB} MiB",
             late_mib - early_mib < FLAT_MIB,
         ),

@@ -231,7 +231,8 @@ class Trial:
         client.asyncua.session_timeout = 60_000
         try:
             await client.log_in()
-            await watch_arrays(client, STRINGS)
+            # The server must keep an abandoned subscription for the lifetime that its client asked for.
+            await watch_arrays(client, STRINGS, RequestedLifetimeCount=60)
             await anext(client.count_notifications())
             client.stop_reading()
             await asyncio.sleep(stall_s)
