@@ -33,4 +33,4 @@ kill "$demo"
 wait "$demo"
 demo=
 env/bin/cellward query --data data --string S01 --cell 1 --format csv | grep -c ',S01,1,3\.' >/dev/null
-echo "The demo runs when installed from the $1."
+echo "The demo runs when installed from $1."
