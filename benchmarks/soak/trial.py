@@ -115,7 +115,9 @@ class Trial:
                 group.create_task(self.watch_values())
                 group.create_task(self.watch_memory())
             await asyncio.to_thread(self.note_committed)
-            await asyncio.to_thread(self.service.stop)
+            self.service.process.terminate()
+            if await asyncio.to_thread(self.service.process.wait, 60):
+                raise RuntimeError(f"the service did not stop cleanly:\n{self.service.output}")
         finally:
             self.service.kill()
         self.result.log += self.service.output

@@ -74,7 +74,11 @@ class SegmentWriter:
         stem.parent.mkdir(parents=True, exist_ok=True)
         keys = [("string", _NAME), ("cell", pa.int32()), ("time", _TIME)]
         self._cells = _open(self._paths[0], keys, CELL_COLUMNS[tier], pa.int32())
-        self._strings = _open(self._paths[1], keys[::2], STRING_COLUMNS[tier], pa.int64())
+        try:
+            self._strings = _open(self._paths[1], keys[::2], STRING_COLUMNS[tier], pa.int64())
+        except OSError:
+            _abandon(self._cells)
+            raise
 
     def add(self, string: str, cells: int, band: range, block: Block) -> None:
         """Give a string's bands in order. The first carries the string's own columns."""
@@ -107,10 +111,15 @@ class SegmentWriter:
             sync_folder(folder)
 
     def abandon(self) -> None:
-        for writer in (self._cells, self._strings):
-            with suppress(OSError):
-                writer.close()
-            writer.is_open = False
+        _abandon(self._cells)
+        _abandon(self._strings)
+
+
+def _abandon(writer: Any) -> None:
+    """A writer left open tries the full disk again when it is collected, and prints a traceback."""
+    with suppress(OSError):
+        writer.close()
+    writer.is_open = False
 
 
 def _open(path: Path, keys: list[tuple[str, Any]], columns: Mapping[str, Column], kind: Any) -> Any:

@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from benchmarks.historian_kills import survive
 from historian import History, Reader, add_samples
 from historian.recording.committer import Committer
-from historian.store import frames
+from historian.store import frames, parquet
 from historian.store.block import Selection
 from historian.store.columns import Tier
 from plant.alarms import Kind
@@ -205,3 +205,18 @@ def test_a_frame_from_before_a_signal_was_added_reads_as_no_value():
     block = run.read(Selection.of_band(Tier.RAW, range(2)))
     assert (block.cells["voltage_v"][1, 0], block.string["current_a"][0]) == (3.301, 1.5)
     assert np.isnan(block.cells["soc_pct"]).all()
+
+
+def test_a_disk_that_fills_between_a_segment_s_two_files_leaves_no_writer_open(tmp_path, monkeypatch):
+    opened, real = [], pq.ParquetWriter
+
+    def room_for_one(*arguments, **options):
+        if opened:
+            raise OSError(28, "No space left on device")
+        opened.append(real(*arguments, **options))
+        return opened[0]
+
+    monkeypatch.setattr(pq, "ParquetWriter", room_for_one)
+    with pytest.raises(OSError, match="No space"):
+        parquet.SegmentWriter(tmp_path / "segment", Tier.RAW)
+    assert not opened[0].is_open
