@@ -97,6 +97,11 @@ class RequestVoltage(Command):
 
 
 @dataclass(frozen=True)
+class WithdrawVoltage(Command):
+    """Ends a `RequestVoltage`."""
+
+
+@dataclass(frozen=True)
 class ChangeLimit(Command):
     """`limit` is a field of `Limits`. It may be tightened, or loosened back to the site file's value."""
 

@@ -65,19 +65,23 @@ def _act_on_string(command: c.Command, string: Supervisor, user: str, book: Alar
             string.balancing_enabled = isinstance(command, c.StartBalancing)
         case c.ChangeLimit(limit=limit, value=value):
             string.adjust_limit(limit, value)
-        case c.ChoosePolicy() | c.RequestVoltage():
+        case c.ChoosePolicy() | c.RequestVoltage() | c.WithdrawVoltage():
             _tell_balancer(command, string)
         case _:
             raise Refused(Refusal.INVALID, f"{type(command).__name__} is not a command for a string.")
 
 
-def _tell_balancer(command: c.ChoosePolicy | c.RequestVoltage, string: Supervisor) -> None:
+def _tell_balancer(
+    command: c.ChoosePolicy | c.RequestVoltage | c.WithdrawVoltage, string: Supervisor
+) -> None:
     try:
         if isinstance(command, c.ChoosePolicy):
             string.balancer.choose_policy(command.policy)
-        else:
+        elif isinstance(command, c.RequestVoltage):
             _require_control(string)
             string.balancer.request_voltage(command.voltage_v)
+        else:
+            string.balancer.request_voltage(None)
     except ValueError as error:
         raise Refused(Refusal.INVALID, f"{string.name}: {error}") from None
 

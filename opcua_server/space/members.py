@@ -60,6 +60,7 @@ _BALANCING = {commands.StartBalancing: "Switch balancing on", commands.StopBalan
 _TUNING = {
     commands.ChoosePolicy: "Balance by another of the balancer's policies",
     commands.RequestVoltage: "Ask a modular string for this voltage, in volts",
+    commands.WithdrawVoltage: "Withdraw the request for a voltage",
 }
 
 

@@ -55,7 +55,8 @@ class StringBalancer:
     def choose_policy(self, name: str) -> None:
         self._core.choose_policy(name)
 
-    def request_voltage(self, volts: float) -> None:
+    def request_voltage(self, volts: float | None) -> None:
+        """`None` withdraws the request."""
         self._core.request_voltage(volts)
 
     def surplus_bounds_ah(self) -> tuple[Floats, Floats]:

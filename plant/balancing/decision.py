@@ -21,7 +21,7 @@ class Situation:
     feedback: BalancerFeedback | None
     limits: Limits
     veto: BalanceReason | None
-    """`TRIPPED`, `STOPPED` or `ADVICE_ONLY`: plan as ever, but command nothing."""
+    """`TRIPPED`, `STOPPED` or `ADVICE_ONLY`: plan as ever, but command no balancing."""
 
 
 @dataclass(frozen=True, slots=True)

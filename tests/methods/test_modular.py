@@ -5,7 +5,7 @@ import pytest
 
 from cellward.circuits import bridge_switches
 from cellward.plans import stepped_sine, switching_states, three_phase_states
-from plant.balancing import Situation, StringBalancer
+from plant.balancing import BalanceReason, Situation, StringBalancer
 from plant.estimation import Estimate
 from tests.balancing.rig import Rig, string_config
 
@@ -195,3 +195,37 @@ def test_the_simulated_string_gives_the_voltage_and_its_cells_carry_what_the_bri
 def test_the_charge_policy_bypasses_nothing_in_a_balanced_string():
     rig = Rig([0.7] * 8, cells_per_module=2, **NMC)
     assert not any(decision.command for decision in rig.scans(120, current_a=5.0))
+
+
+@pytest.mark.parametrize("veto", [BalanceReason.STOPPED, BalanceReason.TRIPPED])
+def test_a_stop_holds_the_requested_voltage_until_that_is_withdrawn(veto):
+    rig = Rig([0.7, 0.4, 0.8, 0.6], cells_per_module=1, policy="soc", **NMC)
+    rig.balancer.request_voltage(7.5)
+    rig.run(3, current_a=10.0)
+    rig.veto = veto
+    assert all(rig.working() == [1, 3] for _ in rig.scans(30, current_a=-10.0))
+    assert (rig.decision.reason, rig.decision.unasked_cell) == (veto, 0)
+    rig.balancer.request_voltage(None)
+    rig.run(2)
+    assert rig.working() == []
+
+
+def test_a_request_outlives_a_restart_and_its_withdrawal_brings_back_the_site_files_voltage():
+    before, after = Four("soc", voltage_v=11), Four("soc", voltage_v=11)
+    before.balancer.request_voltage(3.7)
+    after.balancer.restore(before.balancer.save())
+    assert sum(after.outputs()) == 1
+    after.balancer.request_voltage(None)
+    assert sum(after.outputs()) == 3
+
+
+@pytest.mark.parametrize("current_a", [-2.0, 2.0])
+@pytest.mark.parametrize("settings", [{}, {"voltage_v": 4.0}, {"voltage_v": 15.5}])
+def test_the_time_left_falls_as_fast_as_time_passes(settings, current_a):
+    socs, config = [0.7, 0.62, 0.78, 0.64, 0.76, 0.63], NMC | {"capacity_ah": 40.0}
+    rig = Rig(socs, scan_s=30, cells_per_module=1, settings=settings, reading_every_s=86400, **config)
+    rig.decide(0.0)
+    promised_h = rig.run(60, current_a).hours_left
+    assert promised_h > 1
+    # A little faster, since each ampere-hour that is booked makes less of the surplus sure.
+    assert 0.5 <= promised_h - rig.run(1800, current_a).hours_left < 0.75

@@ -5,7 +5,7 @@ import asyncio
 import numpy as np
 import pytest
 
-from plant.commands import RequestVoltage
+from plant.commands import RequestVoltage, StopBalancing, WithdrawVoltage
 from plant.config import load_site
 from simulator import ModelledController
 from tests.bench import ENGINEER
@@ -78,17 +78,21 @@ def test_the_true_imbalance_falls(tmp_path, method, own_rule):
     assert booked_ah == pytest.approx(controller.board.feedback().moved_ah, abs=0.02)
 
 
-def test_a_requested_voltage_reaches_the_modules(tmp_path):
+def test_a_requested_voltage_reaches_the_modules_and_stands_until_it_is_withdrawn(tmp_path):
     site, controller = uneven_string(tmp_path, "modular", "soc")
 
     async def charge_at_half_voltage():
         async with rig(site, [controller]) as live:
             await live.run(2, -1.5)
-            assert live.plant.execute(RequestVoltage("S01", voltage_v=16.0), ENGINEER, "test").accepted
-            await live.run(8, -1.5)
+            for command in (RequestVoltage("S01", voltage_v=16.0), StopBalancing("S01")):
+                assert live.plant.execute(command, ENGINEER, "test").accepted
+                await live.run(8, -1.5)
+                assert live.plant.snapshot.strings["S01"].voltage_v == pytest.approx(16.0, abs=0.5)
+                assert controller.board.feedback().actions.tolist() == [1, 1, 0, 0, 0, 0, 1, 1]
+            assert live.plant.execute(WithdrawVoltage("S01"), ENGINEER, "test").accepted
+            await live.run(3, -1.5)
             return live.plant
 
     plant = asyncio.run(charge_at_half_voltage())
-    assert plant.snapshot.strings["S01"].voltage_v == pytest.approx(16.0, abs=0.5)
-    assert controller.board.feedback().actions.tolist() == [1, 1, 0, 0, 0, 0, 1, 1]
+    assert not controller.board.feedback().actions.any()
     assert [alarm.kind for alarm in plant.alarms()] == []

@@ -109,7 +109,7 @@ impl PyBalancer {
         self.0.choose_policy(name).map_err(value_error)
     }
 
-    fn request_voltage(&mut self, voltage_v: f64) -> PyResult<()> {
+    fn request_voltage(&mut self, voltage_v: Option<f64>) -> PyResult<()> {
         self.0.request_voltage(voltage_v).map_err(value_error)
     }
 

@@ -32,7 +32,7 @@ pub struct Scan<'a> {
     pub resistance_mohm: &'a [f64],
     pub feedback: Option<Feedback<'a>>,
     pub bounds: Bounds,
-    /// Plan as ever, but command nothing.
+    /// Plan as ever, but command no balancing.
     pub veto: Option<Reason>,
 }
 
@@ -231,6 +231,9 @@ impl Balancer {
         self.report.explain(&how, &self.ledger.entries, self.setup.capacity_ah);
         if halt.is_some() {
             self.command.clear();
+            if halt != Some(Reason::AdviceOnly) {
+                self.controller.halt(&view, &self.sent, &mut self.command);
+            }
         }
         let unconfirmed =
             !all_idle(&self.sent) || (!all_idle(&self.report.actions) && !self.controller.is_autonomous());
@@ -287,9 +290,11 @@ impl Balancer {
         Ok(())
     }
 
+    /// `None` withdraws the request.
+    ///
     /// # Errors
     /// When the method cannot set the string's voltage, or not to this value.
-    pub fn request_voltage(&mut self, voltage_v: f64) -> Result<(), Invalid> {
+    pub fn request_voltage(&mut self, voltage_v: Option<f64>) -> Result<(), Invalid> {
         self.controller.request_voltage(voltage_v)
     }
 

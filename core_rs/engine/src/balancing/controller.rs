@@ -69,6 +69,10 @@ pub trait Controller: Send + Sync {
     /// was really done. A command that would push a cell against its permit is dropped whole.
     fn decide(&mut self, view: &View, command: &mut Command);
 
+    /// Fills in `command`, which arrives idle, with what must go on of the actions `in_force` while
+    /// balancing is halted. It keeps to `view.permits`.
+    fn halt(&self, _view: &View, _in_force: &[u8], _command: &mut Command) {}
+
     /// Writes the mean current out of each cell through the balancer, when the circuit does `actions`.
     /// A cell's whole current is this plus the string's. Never NaN, even where the view is.
     ///
@@ -100,9 +104,11 @@ pub trait Controller: Send + Sync {
         false
     }
 
+    /// `None` withdraws the request.
+    ///
     /// # Errors
     /// When the method cannot set the string's voltage, or not to this value.
-    fn request_voltage(&mut self, _voltage_v: f64) -> Result<(), Invalid> {
+    fn request_voltage(&mut self, _voltage_v: Option<f64>) -> Result<(), Invalid> {
         Err(Invalid("this string's balancing method cannot set its voltage".into()))
     }
 

@@ -22,7 +22,7 @@ pub const SPEC: Spec = Spec {
             "voltage_v",
             f64::NAN,
             [-1e5, 1e5],
-            "The voltage to give until another is requested.",
+            "The voltage to give while no other is requested.",
         ),
         Setting::number(
             "spare_modules",
@@ -72,6 +72,8 @@ pub fn output(action: u8) -> i8 {
 struct Modular {
     setup: Setup,
     bridge: Bridge,
+    /// The site file's voltage, and an operator's, which goes before it.
+    configured_v: Option<f64>,
     requested_v: Option<f64>,
     spare: usize,
     opposed: usize,
@@ -87,9 +89,10 @@ struct Modular {
 /// When the string cannot give the voltage, or a half bridge is to oppose the others.
 pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
     let settings = &setup.settings;
-    let mut modular = Modular {
+    let modular = Modular {
         setup: setup.clone(),
         bridge: settings.choice("bridge").parse()?,
+        configured_v: Some(settings.number("voltage_v")).filter(|volts| !volts.is_nan()),
         requested_v: None,
         spare: settings.whole("spare_modules")?.min(setup.modules() - 1),
         opposed: settings.whole("opposed_modules")?,
@@ -102,10 +105,8 @@ pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
     require(modular.opposed == 0 || modular.bridge == Bridge::Full, || {
         "`settings.opposed_modules` needs `bridge = \"full\"`.".into()
     })?;
-    if !settings.number("voltage_v").is_nan() {
-        let refusal = |Invalid(why)| Invalid(format!("`settings.voltage_v`: {why}."));
-        modular.request_voltage(settings.number("voltage_v")).map_err(refusal)?;
-    }
+    let refusal = |Invalid(why)| Invalid(format!("`settings.voltage_v`: {why}."));
+    modular.check_voltage(modular.configured_v).map_err(refusal)?;
     Ok(Box::new(modular))
 }
 
@@ -114,7 +115,40 @@ fn mean_or(values: &[f64], otherwise: f64) -> f64 {
 }
 
 impl Modular {
-    fn observe(&mut self, view: &View, flowing: bool) {
+    fn target_v(&self) -> Option<f64> {
+        self.requested_v.or(self.configured_v)
+    }
+
+    fn check_voltage(&self, voltage_v: Option<f64>) -> Result<(), Invalid> {
+        let Some(voltage_v) = voltage_v else { return Ok(()) };
+        let highest_v = self.setup.cells as f64 * self.setup.full_v;
+        let lowest_v = f64::from(self.bridge.lowest()) * highest_v;
+        require((lowest_v..=highest_v).contains(&voltage_v), || {
+            format!("the string can give from {lowest_v:.0} to {highest_v:.0} V, not {voltage_v}")
+        })
+    }
+
+    fn is_flowing(&self, view: &View) -> bool {
+        view.current_a.abs() > REST_C_RATE * self.setup.capacity_ah
+    }
+
+    /// 1 when the current empties the modules that give the voltage, -1 when it fills them, and 0 at rest.
+    fn drain(&self, view: &View) -> i8 {
+        let negative = self.target_v().is_some_and(|volts| volts < 0.0);
+        i8::from(self.is_flowing(view)) * if (view.current_a < 0.0) == negative { 1 } else { -1 }
+    }
+
+    /// A module that may not be reversed is bypassed. Else the guards would drop the whole command, and
+    /// the string would jump to its full voltage.
+    fn switch(&self, view: &View, command: &mut Command, module: usize, action: u8) {
+        let barred = action == REVERSE && !self.modules[module].may_carry(-view.current_a);
+        let first = module * self.setup.cells_per_module;
+        let cells = first..self.setup.cells.min(first + self.setup.cells_per_module);
+        command.actions[cells].fill(if barred { BYPASS } else { action });
+    }
+
+    fn observe(&mut self, view: &View) {
+        let flowing = self.is_flowing(view);
         let Setup { cells, cells_per_module, capacity_ah, nominal_v, empty_v, full_v, .. } = self.setup;
         for (module, first) in self.modules.iter_mut().zip((0..cells).step_by(cells_per_module)) {
             let own = first..cells.min(first + cells_per_module);
@@ -162,7 +196,7 @@ impl Modular {
     fn counts(&self, view: &View, criterion: Criterion, drain: f64) -> (usize, usize) {
         let all = self.modules.len();
         let at_will = if criterion == Criterion::Surplus { self.behind(view, drain) } else { all };
-        let needed = |against: usize| match self.requested_v {
+        let needed = |against: usize| match self.target_v() {
             Some(volts) => self.needed_for(
                 volts.abs() + self.in_order().rev().take(against).map(|m| m.voltage_v).sum::<f64>(),
             ),
@@ -183,12 +217,10 @@ impl Controller for Modular {
     }
 
     fn decide(&mut self, view: &View, command: &mut Command) {
-        let negative = self.requested_v.is_some_and(|volts| volts < 0.0);
-        let flowing = view.current_a.abs() > REST_C_RATE * self.setup.capacity_ah;
-        let sign = i8::from(flowing) * if (view.current_a < 0.0) == negative { 1 } else { -1 };
+        let sign = self.drain(view);
         let drain = f64::from(sign);
         self.time_s += view.elapsed_s;
-        self.observe(view, flowing);
+        self.observe(view);
 
         let policy = Criterion::named(view.policy).unwrap_or(Criterion::Surplus);
         let (criterion, _) = self.selection.criteria(policy, self.time_s);
@@ -201,18 +233,23 @@ impl Controller for Modular {
         }
 
         let (giving, opposing) = self.counts(view, criterion, drain);
+        let negative = self.target_v().is_some_and(|volts| volts < 0.0);
         let (with, against) = if negative { (REVERSE, IDLE) } else { (IDLE, REVERSE) };
-        for (place, &index) in self.selection.order.iter().enumerate() {
+        for (place, &module) in self.selection.order.iter().enumerate() {
             let mut action = if place < giving { with } else { BYPASS };
             if place >= self.modules.len() - opposing {
                 action = against;
             }
-            // The guards would drop the whole command, and the string would jump to its full voltage.
-            if action == REVERSE && !self.modules[index].may_carry(-view.current_a) {
-                action = BYPASS;
+            self.switch(view, command, module, action);
+        }
+    }
+
+    /// A string that gives a set voltage must not jump to its full one, so its switches stay as they are.
+    fn halt(&self, view: &View, in_force: &[u8], command: &mut Command) {
+        if self.target_v().is_some() {
+            for (module, actions) in in_force.chunks(self.setup.cells_per_module).enumerate() {
+                self.switch(view, command, module, actions[0]);
             }
-            let first = index * self.setup.cells_per_module;
-            command.actions[first..self.setup.cells.min(first + self.setup.cells_per_module)].fill(action);
         }
     }
 
@@ -224,36 +261,42 @@ impl Controller for Modular {
             .for_each(|(a, &action)| *a = f64::from(output(action) - 1) * string_a);
     }
 
-    /// Only the differences between the modules can be worked off, and only by the string's current.
+    /// Only the string's current evens the modules out. Those that are behind take turns in the places
+    /// that the voltage leaves free, and at a set voltage those that are ahead take turns in the others.
     fn time_left(&self, view: &View, left_h: &mut [f64]) {
-        let mean_pct = Level::Mean.of(self.modules.iter().map(|module| module.surplus_pct));
-        let hours_per_pct = 0.01 * self.setup.capacity_ah / self.setup.current_a.max(view.current_a.abs());
-        for (left_h, module) in left_h.chunks_mut(self.setup.cells_per_module).zip(&self.modules) {
-            left_h.fill((module.surplus_pct - mean_pct).abs() * hours_per_pct);
-        }
+        let (all, drain) = (self.modules.len(), if self.drain(view) < 0 { -1.0 } else { 1.0 });
+        let leads_pct = self.modules.iter().map(|module| drain * module.surplus_pct);
+        let [last, mean, first] =
+            [Level::Emptiest, Level::Mean, Level::Fullest].map(|level| level.of(leads_pct.clone()));
+        let in_turns = |each_pct: f64, places: usize| each_pct * all as f64 / places.max(1) as f64;
+        let work_pct = match self.target_v().map(|volts| self.needed_for(volts.abs())) {
+            Some(giving) => in_turns(first - mean, all - giving).max(in_turns(mean - last, giving)),
+            None => in_turns(first - mean, self.spare).max(first - last),
+        };
+        let current_a = if self.is_flowing(view) { view.current_a.abs() } else { self.setup.current_a };
+        left_h.fill(if first > last { 0.01 * work_pct * self.setup.capacity_ah / current_a } else { 0.0 });
     }
 
     fn spoils_readings(&self) -> bool {
         false
     }
 
-    fn request_voltage(&mut self, voltage_v: f64) -> Result<(), Invalid> {
-        let highest_v = self.setup.cells as f64 * self.setup.full_v;
-        let lowest_v = f64::from(self.bridge.lowest()) * highest_v;
-        require((lowest_v..=highest_v).contains(&voltage_v), || {
-            format!("the string can give from {lowest_v:.0} to {highest_v:.0} V, not {voltage_v}")
-        })?;
-        self.requested_v = Some(voltage_v);
+    fn request_voltage(&mut self, voltage_v: Option<f64>) -> Result<(), Invalid> {
+        self.check_voltage(voltage_v)?;
+        self.requested_v = voltage_v;
         Ok(())
     }
 
+    /// How long each module has conducted, and then the requested voltage if there is one.
     fn save(&self) -> Vec<f64> {
-        self.modules.iter().map(|module| module.conducted_s).collect()
+        self.modules.iter().map(|module| module.conducted_s).chain(self.requested_v).collect()
     }
 
     fn restore(&mut self, saved: &[f64]) {
-        if saved.len() == self.modules.len() {
-            self.modules.iter_mut().zip(saved).for_each(|(module, &seconds)| module.conducted_s = seconds);
-        }
+        let Some((conducted_s, request @ ([] | [_]))) = saved.split_at_checked(self.modules.len()) else {
+            return;
+        };
+        self.modules.iter_mut().zip(conducted_s).for_each(|(module, &s)| module.conducted_s = s);
+        self.requested_v = request.first().copied().filter(|&v| self.check_voltage(Some(v)).is_ok());
     }
 }
