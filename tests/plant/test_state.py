@@ -1,4 +1,5 @@
 import json
+import time
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from plant.alarms import Change, Kind
 from plant.clock import ManualClock
 from plant.state import StateKeeper
 from tests.bench import Bench, make_site
+from tests.service import eventually
 
 
 def restarted(bench, **site):
@@ -87,3 +89,15 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="newer Cellward"), StateKeeper(Bench(make_site(tmp_path)).plant):
         pass
     assert json.loads(path.read_text())["format"] == 2
+
+
+def test_a_trip_that_the_disk_refused_is_saved_once_it_takes_writes_again(tmp_path, caplog):
+    bench, obstacle = Bench(make_site(tmp_path)), tmp_path / "state/plant.json.partial"
+    obstacle.mkdir(parents=True)
+    with StateKeeper(bench.plant):
+        bench.hold(3, 3.7, 5)
+        eventually(lambda: "could not be saved" in caplog.text)
+        time.sleep(0.5)  # past the writes that the alarms asked for
+        obstacle.rmdir()
+        eventually((tmp_path / "state/plant.json").exists, seconds=30)
+        assert json.loads((tmp_path / "state/plant.json").read_text())["alarms"][0]["latched"]
