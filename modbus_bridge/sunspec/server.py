@@ -25,6 +25,7 @@ from plant.serving import listen
 READ, WRITE_ONE, WRITE_MANY = 3, 6, 16
 LAST_UNIT = 247
 MAX_CONNECTIONS = 64
+"""One more ends the connection that has been idle longest, so that dead ones cannot keep the inverter out."""
 IDLE_S = 300.0
 WATCH_S = 0.2
 REFUSALS_EVERY_S = 10.0
@@ -77,7 +78,8 @@ class _Door:
         self._plant, self._config = plant, config
         self._decoder = DecodePDU(is_server=True)
         self._framer = FramerSocket(self._decoder)
-        self._clients: set[asyncio.StreamWriter] = set()
+        self._clients: dict[asyncio.StreamWriter, None] = {}
+        """The one that was heard last is last."""
         self._journal_again_s = 0.0
 
     def close(self) -> None:
@@ -87,19 +89,25 @@ class _Door:
     async def attend(
         self, units: Mapping[int, Unit], reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._clients.add(writer)
+        if len(self._clients) >= MAX_CONNECTIONS:
+            self._drop(next(iter(self._clients)))
+        self._clients[writer] = None
         try:
             with suppress(OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
-                if len(self._clients) <= MAX_CONNECTIONS and (peer := writer.get_extra_info("peername")):
+                if peer := writer.get_extra_info("peername"):
                     await self._converse(units, peer[0], reader, writer)
         finally:
-            self._clients.discard(writer)
-            writer.transport.abort()
+            self._drop(writer)
+
+    def _drop(self, client: asyncio.StreamWriter) -> None:
+        self._clients.pop(client, None)
+        client.transport.abort()
 
     async def _converse(
         self, units: Mapping[int, Unit], peer: str, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        while True:
+        while writer in self._clients:
+            self._clients[writer] = self._clients.pop(writer)
             async with asyncio.timeout(IDLE_S):
                 transaction, protocol, length, unit_id = _HEADER.unpack(
                     await reader.readexactly(_HEADER.size)

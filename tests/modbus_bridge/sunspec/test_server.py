@@ -1,13 +1,14 @@
 import re
 import socket
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 from pymodbus.client import ModbusTcpClient
 from sunspec2.modbus.modbus import ModbusClientException
 
 from modbus_bridge.sunspec.models import Model, Point
-from modbus_bridge.sunspec.server import addresses
+from modbus_bridge.sunspec.server import MAX_CONNECTIONS, addresses
 from plant.alarms import Kind
 from plant.commands import Shelve
 from plant.field import Contactors
@@ -167,6 +168,19 @@ def test_bad_requests_get_their_exception_codes(served):
             client.read_holding_registers(40000, device_id=9),
         ]
     assert [reply.exception_code for reply in replies] == [1, 2, 2, 3, 11]
+
+
+def test_dead_connections_keep_no_inverter_out_and_push_none_out(served):
+    address = ("127.0.0.1", served(Bench(make_site(sunspec={"port": 0})).plant).port)
+    with ExitStack() as clients:
+        inverter = clients.enter_context(ModbusTcpClient(address[0], port=address[1], timeout=20, retries=0))
+        dead = []
+        for _ in range(2 * MAX_CONNECTIONS):
+            dead.append(clients.enter_context(socket.create_connection(address, timeout=20)))
+            assert not inverter.read_holding_registers(40000).isError()
+        with ModbusTcpClient(address[0], port=address[1], timeout=20, retries=0) as newcomer:
+            assert not newcomer.read_holding_registers(40000).isError()
+        assert dead[0].recv(1) == b""
 
 
 def test_a_value_out_of_range_never_wraps():
