@@ -17,6 +17,8 @@ class Temperatures:
     min_c: float = math.nan
     max_c: float = math.nan
     sensors: int = 0
+    unread: int = 0
+    """Sensors that gave no reading."""
 
     @classmethod
     def unknown(cls, cells: int) -> Self:
@@ -30,11 +32,16 @@ class Temperatures:
         low_c, high_c = PLAUSIBLE_C
         if min_c < low_c or max_c > high_c:
             return cls.from_sensors(np.where((read_c < low_c) | (read_c > high_c), np.nan, read_c), cells)
-        return cls(read_c[nearest_sensor(cells, len(read_c))], min_c, max_c, len(read_c))
+        unread = int(np.count_nonzero(np.isnan(read_c)))
+        return cls(read_c[nearest_sensor(cells, len(read_c))], min_c, max_c, len(read_c), unread)
 
     @property
     def all_failed(self) -> bool:
         return self.sensors > 0 and math.isnan(self.max_c)
+
+    @property
+    def first_unread_cell(self) -> int:
+        return int(np.argmax(np.isnan(self.cells_c))) + 1
 
     def cell_at(self, value_c: float) -> int:
         """The first cell, from 1, whose sensor reads nearest to this."""

@@ -37,6 +37,7 @@ class Kind(StrEnum):
     CURRENT = "current"
     IMBALANCE = "imbalance"
     SENSORS = "sensors"
+    TEMPERATURE_SENSOR = "temperature_sensor"
     LINK = "link"
     CONTROLLER_WARNING = "controller_warning"
     CONTROLLER_TRIP = "controller_trip"
@@ -76,6 +77,7 @@ DIAGNOSES: dict[Kind, Diagnosis] = {
     Kind.CURRENT: Diagnosis("string", _H, "Current", "Check that the inverter obeys the limits.", "A"),
     Kind.IMBALANCE: Diagnosis("string", _L, "Imbalance", "Check that balancing is on, and look at the lowest cell."),
     Kind.SENSORS: Diagnosis("string", _M, "String sensor fault", "Check the controller's measuring boards and the profile."),
+    Kind.TEMPERATURE_SENSOR: Diagnosis("string", _M, "Temperature sensor fault", "Check the sensor. If it is not fitted, set the string's number of sensors."),
     Kind.LINK: Diagnosis("string", _H, "Link lost", "Check the controller's power and the network."),
     Kind.CONTROLLER_WARNING: Diagnosis("string", _M, "Controller warning", "See the controller's manual."),
     Kind.CONTROLLER_TRIP: Diagnosis("string", _U, "Controller trip", "Clear it at the controller, then reset."),

@@ -50,6 +50,15 @@ class StringAlarms:
         value_c = temperatures.max_c if room_above <= room_below else temperatures.min_c
         if self._levels[Kind.TEMPERATURE].step(elapsed_s, value_c):
             self._report_level(Kind.TEMPERATURE, value_c, temperatures.cell_at(value_c))
+        self._delay(Kind.TEMPERATURE_SENSOR, elapsed_s, SENSOR_DELAY_S, self._unread_sensors(temperatures))
+
+    def _unread_sensors(self, temperatures: Temperatures) -> Condition | None:
+        """When none reads at all, that is the string's sensor fault."""
+        if not 0 < temperatures.unread < temperatures.sensors:
+            return None
+        cell = temperatures.first_unread_cell
+        count = f"{temperatures.unread} of {temperatures.sensors} temperature sensors"
+        return Condition(f"{self._name}: no reading from {count}, first at cell {cell}", cell=cell)
 
     def check_imbalance(self, elapsed_s: float, watched: Watched) -> None:
         spread_v, limit_v = watched.max_v - watched.min_v, self._limits.imbalance_v

@@ -43,6 +43,15 @@ def test_a_reading_raises_its_one_alarm_and_clears_it(bench, reading, kind, leve
     assert not bench.plant.alarm(f"S01.{kind}").active
 
 
+def test_one_failed_temperature_sensor_is_an_alarm_that_leaves_the_limits_alone(bench):
+    bench.readings["S01"]["temperatures_c"] = np.array([25.0, 25.0, np.nan, 25.0])
+    assert bench.run(6).strings["S01"].charge_limit_a == 280
+    assert [(alarm.id, alarm.cell) for alarm in bench.plant.alarms()] == [("S01.temperature_sensor", 17)]
+    bench.readings["S01"]["temperatures_c"] = np.full(4, 25.0)
+    bench.run(1)
+    assert bench.active_alarms() == []
+
+
 def test_a_hot_sensor_is_named_by_its_first_cell(bench):
     bench.readings["S01"]["temperatures_c"] = np.array([25.0, 25.0, 57.0, 25.0])
     bench.run(5)
