@@ -39,6 +39,9 @@ class _Account(BaseModel):
     role: Literal["viewer", "operator", "engineer"]
     password_hash: str
 
+    def named(self, name: str) -> User:
+        return User(name, Role[self.role.upper()])
+
 
 class _File(BaseModel):
     format: Literal[1] = 1
@@ -56,7 +59,7 @@ class Accounts:
         self._one_at_a_time = threading.Lock()
 
     def users(self) -> list[User]:
-        return [User(name, Role[account.role.upper()]) for name, account in self._read().users.items()]
+        return [account.named(name) for name, account in self._read().users.items()]
 
     def find(self, name: str) -> User | None:
         return next((user for user in self.users() if user.name == name), None)
@@ -94,7 +97,7 @@ class Accounts:
             self._failures.pop(key, None)
             account = self._read().users.get(name)
             if self._matches(account.password_hash if account else self._decoy, password) and account:
-                return User(name, Role[account.role.upper()])
+                return account.named(name)
             failures += 1
             back_off_s = min(2.0 ** min(failures - FREE_TRIES, 16), MAX_BACK_OFF_S) * (failures >= FREE_TRIES)
             self._failures[key] = (failures, self._clock.monotonic_s() + back_off_s)

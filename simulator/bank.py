@@ -14,6 +14,11 @@ PRECHARGE_S = 0.5
 BLEED_DOWN_S = 2.0
 
 
+def stable_steps(dt_s: float) -> list[float]:
+    steps = max(math.ceil(dt_s / MAX_STEP_S), 1)
+    return [dt_s / steps] * steps
+
+
 class SimulatedBank:
     def __init__(self, strings: Sequence[ModelledController]) -> None:
         self.strings = strings
@@ -21,11 +26,10 @@ class SimulatedBank:
 
     def step(self, dt_s: float, current_a: float) -> None:
         """Draw the inverter's current for a while, then let every controller measure."""
-        steps = max(math.ceil(dt_s / MAX_STEP_S), 1)
-        for _ in range(steps):
-            shares_a = self._share(current_a, dt_s / steps)
+        for step_s in stable_steps(dt_s):
+            shares_a = self._share(current_a, step_s)
             for string in self.strings:
-                string.step(dt_s / steps, shares_a.get(string, 0.0))
+                string.step(step_s, shares_a.get(string, 0.0))
         self._settle_bus(dt_s)
         for string in self.strings:
             string.measure(self.bus_voltage_v)

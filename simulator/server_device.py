@@ -151,8 +151,7 @@ class Device:
         self._written.store(slots.start, len(slots), data)
         rack.obey(slots, self._written)
         state = rack.layout.fields.get("points.contactors")
-        if (
-            state is None or state.slot not in slots
-        ):  # some devices show the state where they take the command
+        # Some devices show the state where they take the command.
+        if state is None or state.slot not in slots:
             self._image.store(slots.start, len(slots), data)
         return request[: pdu.HEAD.size]

@@ -1,14 +1,13 @@
 """Every string of a site, modelled and running."""
 
 import asyncio
-import math
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 from plant import InputError, Site
 from plant.clock import Clock
 from plant.config import StringConfig
-from simulator.bank import MAX_STEP_S, SimulatedBank
+from simulator.bank import SimulatedBank, stable_steps
 from simulator.faults import Fault
 from simulator.inverter import Inverter
 from simulator.modelled import ModelledController
@@ -56,10 +55,9 @@ class SimulatedSite:
             await asyncio.sleep(period_s - loop.time() % period_s)
             dt_s = clock.monotonic_s() - last_s
             last_s += dt_s
-            steps = max(math.ceil(dt_s / MAX_STEP_S), 1)
             for inverter in self.inverters.values():
-                for _ in range(steps):
-                    inverter.step(dt_s / steps)
+                for step_s in stable_steps(dt_s):  # the inverter tapers between them
+                    inverter.step(step_s)
                 await asyncio.sleep(0)  # let the servers answer
 
     def kinds(self) -> Sequence[str]:
