@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Mapping
 from time import monotonic
 from typing import Self
 
@@ -100,11 +101,14 @@ class _String:
 class Bridge:
     """Connections are made by the first poll that needs them, and again by the first after a loss."""
 
-    def __init__(self, site: Site, port: FieldPort) -> None:
+    def __init__(self, site: Site, port: FieldPort, profiles: Mapping[str, Profile] | None = None) -> None:
+        """Without `profiles`, it reads those that the strings name."""
         self._port = port
         self._buses: dict[str, Bus] = {}
         self._strings: list[_String] = []
-        profiles = {name: load_profile(name) for name in {string.profile for string in site.strings}}
+        profiles = profiles or {
+            name: load_profile(name) for name in {string.profile for string in site.strings}
+        }
         for index, config in enumerate(site.strings):
             profile = profiles[config.profile]
             if config.address not in self._buses:

@@ -13,7 +13,8 @@ from plant.errors import InputError
 _BUS_KEYS = ("transport", "baud", "parity", "stop_bits", "tls_ca", "tls_certificate", "tls_key")
 
 
-def check_site(site: Site, path: Path) -> None:
+def check_site(site: Site, path: Path) -> dict[str, Profile]:
+    """Returns the profiles, by the names that the strings give."""
     profiles: dict[str, Profile] = {}
     buses: dict[str, list[tuple[StringConfig, Profile]]] = {}
     for index, string in enumerate(site.strings):
@@ -27,6 +28,7 @@ def check_site(site: Site, path: Path) -> None:
                 neighbours.append((string, profile))
         except InputError as error:
             raise InputError(f'{path}: strings[{index}] "{string.name}": {error}') from None
+    return profiles
 
 
 def check_link(link: LinkConfig, profile: Profile, cells: int) -> None:

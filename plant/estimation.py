@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from core_rs.cells import Estimator
-from plant.cell_models import load_model
 from plant.columns import Floats
 from plant.config.string import StringConfig
 
@@ -26,7 +25,7 @@ class Estimate:
 class StringEstimator:
     def __init__(self, config: StringConfig) -> None:
         self._shape = (4, config.cells)
-        self._core = Estimator(load_model(config.chemistry).scaled_to(config.capacity_ah), config.cells)
+        self._core = Estimator(config.cell_model.scaled_to(config.capacity_ah), config.cells)
 
     def step(
         self,

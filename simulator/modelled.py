@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from core_rs.cells import SimulatedCells
-from plant.cell_models import load_model
 from plant.config import StringConfig
 from plant.field import Contactors, Outputs, Reading
 from simulator.balancer_board import BalancerBoard
@@ -24,9 +23,7 @@ class ModelledController:
         """`spread` goes to `SimulatedCells`: `soc`, `soc_spread`, `noise_v` and so on."""
         self.config = config
         self.lock = threading.Lock()
-        self.cells = SimulatedCells(
-            load_model(config.chemistry), config.cells, config.capacity_ah, seed, **spread
-        )
+        self.cells = SimulatedCells(config.cell_model, config.cells, config.capacity_ah, seed, **spread)
         self.board = BalancerBoard(config)
         self.faults = Faults(self.cells, config.limits)
         self.contactors = Contactors.MAIN

@@ -3,7 +3,7 @@
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from cellward.site_file import served_at
+from cellward.service.local import served_at
 from modbus_bridge import Bridge
 from plant import Plant
 from plant.clock import ManualClock

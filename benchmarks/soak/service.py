@@ -4,7 +4,7 @@ import asyncio
 import sys
 from pathlib import Path
 
-from cellward.service.scanning import start_logging
+from cellward.service.log import logging_at
 from cellward.service.site import run_site
 from plant.clock import SystemClock
 
@@ -19,5 +19,5 @@ class SteppedClock(SystemClock):
 
 if __name__ == "__main__":
     site = Path(sys.argv[1])
-    start_logging("info")
-    asyncio.run(run_site(site, SteppedClock(site.with_name("clock"))))
+    with logging_at("info"):
+        asyncio.run(run_site(site, SteppedClock(site.with_name("clock"))))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cellward.options import HttpPort, LogLevel, OpcuaPort, ScratchFolder, SunspecPort, Verbosity, positive
+from cellward.service.log import logging_at
 from plant.config.string import MAX_CELLS
 
 app = typer.Typer()
@@ -27,7 +28,6 @@ def demo(
 ) -> None:
     """Run the whole stack on simulated string controllers."""
     from cellward.service.demo import run_demo
-    from cellward.service.scanning import start_logging
 
-    start_logging(log_level)
-    asyncio.run(run_demo(strings, cells, speed, data, (opcua_port, http_port, sunspec_port), show))
+    with logging_at(log_level):
+        asyncio.run(run_demo(strings, cells, speed, data, (opcua_port, http_port, sunspec_port), show))

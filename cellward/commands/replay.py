@@ -7,6 +7,7 @@ import typer
 
 from cellward.log_options import LogFile, read_and_tell, with_log_options
 from cellward.options import HttpPort, LogLevel, OpcuaPort, ScratchFolder, SunspecPort, Verbosity, positive
+from cellward.service.log import logging_at
 from plant.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,12 +49,11 @@ def replay(
     """Run the whole stack on a recorded pack log, served as string S01 over Modbus."""
     from cellward.service.recorded_pack import Pack
     from cellward.service.replay import run_replay
-    from cellward.service.scanning import start_logging
 
     pack = Pack(chemistry, capacity_ah, dict(map(_limit, limit or ())))
     samples = read_and_tell(log, options).samples
-    start_logging(log_level)
-    asyncio.run(run_replay(log, samples, pack, speed, data, (opcua_port, http_port, sunspec_port), stay))
+    with logging_at(log_level):
+        asyncio.run(run_replay(log, samples, pack, speed, data, (opcua_port, http_port, sunspec_port), stay))
 
 
 def _limit(text: str) -> tuple[str, float]:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from cellward.options import LogLevel, SiteFile, Verbosity
+from cellward.service.log import logging_at
 from plant.clock import SystemClock
 from plant.errors import InputError
 
@@ -32,7 +33,7 @@ def check(site: SiteFile) -> None:
     """Validate a site file, with its profiles and cell models. It contacts no device."""
     from cellward.site_file import read_site
 
-    checked = read_site(site)
+    checked = read_site(site).site
     print(f"{site} is valid: {checked.site.name}")
     for bank, strings in checked.banks.items():
         for s in strings:
@@ -45,11 +46,10 @@ def check(site: SiteFile) -> None:
 @app.command()
 def run(site: SiteFile, log_level: Verbosity = LogLevel.INFO) -> None:
     """Run a site. SIGHUP reloads the site file."""
-    from cellward.service.scanning import start_logging
     from cellward.service.site import run_site
 
-    start_logging(log_level)
-    asyncio.run(run_site(site, SystemClock()))
+    with logging_at(log_level):
+        asyncio.run(run_site(site, SystemClock()))
 
 
 @app.command()
@@ -59,8 +59,7 @@ def simulate(
     log_level: Verbosity = LogLevel.INFO,
 ) -> None:
     """Serve a site file's strings as simulated controllers."""
-    from cellward.service.scanning import start_logging
     from cellward.service.simulation import run_simulation
 
-    start_logging(log_level)
-    asyncio.run(run_simulation(site, seed))
+    with logging_at(log_level):
+        asyncio.run(run_simulation(site, seed))

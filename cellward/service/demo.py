@@ -7,10 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from cellward.service.claims import check_ports, hold_folder
-from cellward.service.local import scratch_folder, welcome
+from cellward.service.local import local_site, scratch_folder, served_at, welcome
 from cellward.service.scanning import on_signals, scan_until
 from cellward.service.stack import assemble
-from cellward.site_file import local_site, served_at
 from modbus_bridge import Bridge
 from plant import Plant, Site, Snapshot
 from plant.clock import ScaledClock

@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.progress import Progress
 
 from cellward.service.claims import check_ports, hold_folder
-from cellward.service.local import scratch_folder, welcome
+from cellward.service.local import local_site, scratch_folder, served_at, welcome
+from cellward.service.log import say
 from cellward.service.recorded_pack import LONGEST_GAP_ROWS, STRING, Pack, string_table, usual_step_s
 from cellward.service.scanning import on_signals, rest
 from cellward.service.stack import Stack, assemble
-from cellward.site_file import local_site, served_at
 from historian.samples import Samples
 from modbus_bridge import Bridge
 from plant import InputError
@@ -66,7 +66,7 @@ async def run_replay(
                     async with Bridge(stack.plant.site, stack.plant) as bridge:
                         rows = await _Player(stack, bridge, controller, clock).play(samples, speed, stop)
                     await asyncio.to_thread(stack.recorder.flush)
-                    print(f"replayed {rows} of {len(samples.time_s)} rows", flush=True)
+                    say(f"replayed {rows} of {len(samples.time_s)} rows")
                     if stay and not stop.is_set():
                         print("The servers go on showing the last row. Ctrl+C stops them.", file=sys.stderr)
                         await stop.wait()

@@ -1,7 +1,6 @@
 """The scan's beat, and the signals that end it."""
 
 import asyncio
-import logging
 import signal
 import time
 from collections.abc import Awaitable, Callable
@@ -18,12 +17,6 @@ RIGHT_OF_WAY_SHARE, MAX_RIGHT_OF_WAY_S = 0.5, 0.5
 CLEAN_SCANS = 60
 """The overrun alarm clears after this many scans on time."""
 WATCHDOG_S = 1.0
-
-
-def start_logging(level: str) -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    for package in ("cellward", "historian", "hmi", "modbus_bridge", "opcua_server", "plant", "simulator"):
-        logging.getLogger(package).setLevel(level.upper())
 
 
 def on_signals(*numbers: signal.Signals) -> asyncio.Event:

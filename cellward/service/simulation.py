@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from cellward.service.log import say_ready
 from cellward.service.scanning import on_signals
 from cellward.site_file import read_site
 from plant.clock import SystemClock
@@ -9,7 +10,7 @@ from simulator import SimulatedSite
 
 
 async def run_simulation(path: Path, seed: int) -> None:
-    stop, site = on_signals(), read_site(path)
+    stop, site = on_signals(), read_site(path).site
     async with SimulatedSite(site, seed).running(SystemClock(), min(site.site.scan_s, 1.0)) as ports:
-        print(" ".join(["ready", *(f"{name}={port}" for name, port in ports.items())]), flush=True)
+        say_ready(ports)
         await stop.wait()

@@ -5,55 +5,56 @@ import logging
 import signal
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Any
 
 from cellward.service import systemd
 from cellward.service.claims import check_ports, hold_folder
+from cellward.service.log import say_ready
 from cellward.service.scanning import on_signals, scan_until
 from cellward.service.stack import assemble
-from cellward.site_file import read_site
+from cellward.site_file import CheckedSite, read_site
 from modbus_bridge import Bridge
-from plant import InputError, Plant, Site
+from plant import InputError, Plant
 from plant.alarms import Kind
 from plant.clock import Clock
 from plant.names import SITE
 
 log = logging.getLogger(__name__)
 
-_TUNING: dict[str, Any] = {"alarms": True, "strings": {"__all__": {"limits", "control"}}}
-"""What a reload changes between two scans. For anything else the servers start again, on the saved state."""
-
 
 async def run_site(path: Path, clock: Clock) -> None:
+    """A reload that is more than tuning starts everything again, on the saved state."""
     stop, hang_up = on_signals(), on_signals(signal.SIGHUP)
-    site = read_site(path)
-    check_ports(site, path)
-    previous: Site | None = None
+    checked = read_site(path)
+    check_ports(checked.site, path)
+    previous: CheckedSite | None = None
     refusal: str | None = None
-    with hold_folder(site.site.data):
+    with hold_folder(checked.site.site.data):
         while not stop.is_set():
             async with AsyncExitStack() as parts:
                 try:
-                    check_ports(site, path)
-                    stack = parts.enter_context(assemble(site, clock, keep_state=True))
-                    bridge = await parts.enter_async_context(Bridge(site, stack.plant))
+                    check_ports(checked.site, path)
+                    stack = parts.enter_context(assemble(checked.site, clock, keep_state=True))
+                    bridge = await parts.enter_async_context(
+                        Bridge(checked.site, stack.plant, checked.profiles)
+                    )
                 except InputError as error:
                     if previous is None:
                         raise
-                    site, previous, refusal = previous, None, str(error)
+                    checked, previous, refusal = previous, None, str(error)
                     continue
                 if previous or refusal:
                     _record_reload(stack.plant, path, refusal)
-                stack.announce()
+                say_ready(stack.urls)
                 systemd.notify("READY=1")
-                follower = asyncio.create_task(_follow(path, stack.plant, hang_up))
+                follower = asyncio.create_task(_follow(path, checked, stack.plant, hang_up))
                 await _scan(stack.plant, bridge, stop, follower)
-                if not stop.is_set():
-                    site, previous, refusal = follower.result(), stack.plant.site, None
-    systemd.notify("STOPPING=1")
+                if stop.is_set():
+                    systemd.notify("STOPPING=1")
+                else:
+                    (previous, checked), refusal = follower.result(), None
 
 
-async def _scan(plant: Plant, bridge: Bridge, stop: asyncio.Event, follower: asyncio.Task[Site]) -> None:
+async def _scan(plant: Plant, bridge: Bridge, stop: asyncio.Event, follower: asyncio.Task[object]) -> None:
     """Until the service stops, or the follower has a site that needs a restart."""
     end = asyncio.Event()
     enders = (asyncio.create_task(stop.wait()), follower)
@@ -66,21 +67,24 @@ async def _scan(plant: Plant, bridge: Bridge, stop: asyncio.Event, follower: asy
             task.cancel()
 
 
-async def _follow(path: Path, plant: Plant, hang_up: asyncio.Event) -> Site:
-    """Takes up each reload that it can, and returns the first that needs a restart."""
+async def _follow(
+    path: Path, in_force: CheckedSite, plant: Plant, hang_up: asyncio.Event
+) -> tuple[CheckedSite, CheckedSite]:
+    """Takes up each reload that it can. Returns the file in force, and the first that needs a restart."""
     while True:
         await hang_up.wait()
         hang_up.clear()
         try:
-            site = await asyncio.to_thread(read_site, path)
-            if site.site.data != plant.site.site.data:
+            checked = await asyncio.to_thread(read_site, path)
+            if checked.site.site.data != in_force.site.site.data:
                 raise InputError(f"{path}: site: `data` cannot change in a reload. Restart Cellward instead.")
         except InputError as error:
             _record_reload(plant, path, str(error))
             continue
-        if site.model_dump(exclude=_TUNING) != plant.site.model_dump(exclude=_TUNING):
-            return site
-        plant.retune(site)
+        if not checked.differs_only_in_tuning(in_force):
+            return in_force, checked
+        in_force = checked
+        plant.retune(checked.site)
         _record_reload(plant, path, None)
 
 

@@ -28,9 +28,6 @@ class Stack:
     recorder: Recorder
     urls: dict[str, str]
 
-    def announce(self) -> None:
-        print(" ".join(["ready", *(f"{name}={url}" for name, url in self.urls.items())]), flush=True)
-
 
 @contextmanager
 def assemble(

@@ -78,6 +78,7 @@ def battery(
     sign: int,
 ) -> Values:
     """Model 802."""
+    chemistry = configs[0].cell_model.chemistry
     return {
         "AHRtg": sum(config.capacity_ah for config in configs),
         "WHRtg": sum(config.capacity_ah * config.nominal_v for config in configs),
@@ -92,7 +93,7 @@ def battery(
         "SoH": Spread.of([string.soh_pct for string in strings]).mean,
         "ChaSt": symbols(802, "ChaSt").get(_charge_state(bank, strings, limits)),
         "AlmRst": 0,
-        "Typ": symbols(802, "Typ")["OTHER" if configs[0].chemistry == "ultracap" else "LITHIUM_ION"],
+        "Typ": symbols(802, "Typ")["OTHER" if chemistry == "ultracap" else "LITHIUM_ION"],
         "State": symbols(802, "State")[_state(strings)],
         "Evt1": event_bits(alarms),
         **dict.fromkeys(["Evt2", "EvtVnd1", "EvtVnd2"], 0),

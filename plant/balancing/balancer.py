@@ -4,7 +4,6 @@ from core_rs.balancing import Balancer, Method
 from plant.balancing.decision import Decision, Situation
 from plant.balancing.methods import setup_of, tuning_of
 from plant.balancing.reasons import BalanceReason
-from plant.cell_models import load_model
 from plant.columns import Floats
 from plant.config.limits import Limits
 from plant.config.string import StringConfig
@@ -28,7 +27,7 @@ class StringBalancer:
 
     def __init__(self, config: StringConfig, scan_s: float) -> None:
         tuning = tuning_of(config, scan_s)
-        self._core = Balancer(setup_of(config), tuning, load_model(config.chemistry), config.balancing.policy)
+        self._core = Balancer(setup_of(config), tuning, config.cell_model, config.balancing.policy)
         self._method = Method(config.balancing.method).code
         self._lease_s = tuning.lease_s
 

@@ -1,11 +1,13 @@
 """One `[[strings]]` table."""
 
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from plant.cell_models import CHEMISTRIES, chemistry_of
+from core_rs.cells import CellModel
+from plant.cell_models import CHEMISTRIES, chemistry_of, load_model
 from plant.config.balancing import BalancingConfig
 from plant.config.limits import CELLS_PER_MODULE, NOMINAL_CELL_V, Limits, default_limits
 from plant.config.link import LinkConfig
@@ -64,6 +66,16 @@ class StringConfig(LinkConfig):
             chemistry_of(known["chemistry"]), known["cells"], known["capacity_ah"], given or {}
         )
 
+    @model_validator(mode="after")
+    def _model_is_read_now(self) -> Self:
+        """So that no scan waits for its file, or fails when that is gone."""
+        _ = self.cell_model
+        return self
+
+    @cached_property
+    def cell_model(self) -> CellModel:
+        return load_model(self.chemistry)
+
     @property
     def is_in_series(self) -> bool:
         """Whether every cell is always in the string, so that the cells add up to its voltage."""
@@ -75,4 +87,4 @@ class StringConfig(LinkConfig):
 
     @property
     def nominal_v(self) -> float:
-        return self.cells * NOMINAL_CELL_V[chemistry_of(self.chemistry)]
+        return self.cells * NOMINAL_CELL_V[self.cell_model.chemistry]

@@ -9,8 +9,8 @@ from asyncua import ua
 from pymodbus.client import AsyncModbusTcpClient
 
 import cellward
+from cellward.service.local import served_at
 from cellward.service.stack import assemble
-from cellward.site_file import served_at
 from modbus_bridge import Bridge
 from plant.clock import ManualClock
 from plant.commands import Connect, Disconnect, StopBalancing

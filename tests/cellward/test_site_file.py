@@ -1,9 +1,13 @@
 import codecs
+from importlib.resources import files
 
 import pytest
 
+import cellward
 from cellward.site_file import read_site
+from modbus_bridge import Bridge
 from plant import InputError
+from tests.bench import Bench
 
 SITE = """\
 [site]
@@ -30,7 +34,7 @@ def path(tmp_path):
 
 def test_defaults_come_from_the_chemistry_and_paths_from_the_file(path):
     path.write_text(SITE + "[strings.limits]\ncell_high_v = 3.59\n")
-    site = read_site(path)
+    site = read_site(path).site
     [string] = site.strings
     assert (site.site.data, site.hmi, string.control) == (path.parent / "data", None, False)
     assert (string.limits.cell_high_trip_v, string.limits.string_high_v, string.limits.charge_a) == (
@@ -52,9 +56,9 @@ def test_defaults_come_from_the_chemistry_and_paths_from_the_file(path):
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(path, saved):
     path.write_text(SITE)
-    clean = read_site(path)
+    clean = read_site(path).site
     path.write_bytes(saved)
-    assert read_site(path).model_dump() == clean.model_dump()
+    assert read_site(path).site.model_dump() == clean.model_dump()
 
 
 @pytest.mark.parametrize(
@@ -111,3 +115,38 @@ def test_check_prints_any_name_in_any_locale(cli, path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     path.write_text(SITE)
     assert "N\\xf6rth yard" in cli("check", path).stdout
+
+
+@pytest.fixture
+def with_own_files(tmp_path):
+    cellward.save_cell_model(cellward.load_cell_model("ultracap"), tmp_path / "model.json")
+    (tmp_path / "own.toml").write_bytes((files("modbus_bridge") / "profiles/cellward.toml").read_bytes())
+    string = 'name = "S01"\nprofile = "own.toml"\nchemistry = "model.json"\ncells = 8\ncapacity_ah = 1\n'
+    (tmp_path / "site.toml").write_text(f'[site]\nname = "Yard"\n[[strings]]\n{string}')
+    return tmp_path / "site.toml"
+
+
+def test_a_checked_site_starts_and_scans_after_its_model_and_profile_are_gone(with_own_files):
+    checked = read_site(with_own_files)
+    for name in ("model.json", "own.toml"):
+        with_own_files.with_name(name).unlink()
+    bench = Bench(checked.site)
+    Bridge(checked.site, bench.plant, checked.profiles)
+    bench.voltages_v["S01"][:] = 2.0
+    assert bench.run(3).site.usable_kwh > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "addition", "is_tuning"),
+    [
+        ("site.toml", "control = true\n[strings.limits]\ncharge_a = 3\n", True),
+        ("site.toml", "unit = 2\n", False),
+        ("own.toml", "\n[extras]\nfan = { address = 3000 }\n", False),
+        ("model.json", "\n", False),
+    ],
+)
+def test_a_reload_notices_a_change_in_any_file_of_the_site(with_own_files, name, addition, is_tuning):
+    before = read_site(with_own_files)
+    with with_own_files.with_name(name).open("a") as file:
+        file.write(addition)
+    assert read_site(with_own_files).differs_only_in_tuning(before) is is_tuning
