@@ -20,7 +20,8 @@ import psutil
 import pyarrow.parquet as pq
 
 from benchmarks.figures import Figure, Unavailable, cpu_s, measured_data
-from benchmarks.historian_feed import CELLS, START_S, make_plant, simulated_scans
+from benchmarks.historian_feed import START_S, make_plant, simulated_scans
+from benchmarks.sites import CELLS
 from historian import History, Reader, Recorder, add_samples
 from historian.logs import LogOptions, read_log
 from historian.store.columns import CELL_COLUMNS, Tier

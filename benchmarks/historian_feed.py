@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from plant import Plant, Site
+from benchmarks.sites import CELLS, site_of, string_tables
+from plant import Plant
 from plant.clock import Clock, ManualClock
 from plant.field import Abilities, LinkHealth
 from plant.snapshot import Snapshot
@@ -12,16 +13,10 @@ from simulator.bank import SimulatedBank
 from simulator.modelled import ModelledController
 
 START_S = 1_767_225_600
-CELLS, STRINGS_A_BANK = 416, 12
 
 
 def make_plant(data: Path, clock: Clock, strings: int, cells: int = CELLS) -> Plant:
-    common = {"profile": "cellward", "cells": cells, "chemistry": "lfp", "capacity_ah": 280, "control": True}
-    tables = [
-        common | {"name": f"S{n + 1:02d}", "bank": f"B{n // STRINGS_A_BANK + 1}", "port": 1502 + n}
-        for n in range(strings)
-    ]
-    return Plant(Site.model_validate({"site": {"name": "Benchmark", "data": data}, "strings": tables}), clock)
+    return Plant(site_of(string_tables(strings, cells=cells), data), clock)
 
 
 def simulated_scans(plant: Plant, clock: ManualClock, seconds: int) -> Iterator[Snapshot]:

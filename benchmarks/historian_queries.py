@@ -18,7 +18,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.figures import Figure, cpu_s
-from benchmarks.historian_feed import CELLS, START_S
+from benchmarks.historian_feed import START_S
+from benchmarks.sites import CELLS
 from historian import History
 from historian.store.block import Block, Selection
 from historian.store.catalog import Catalog, add_string

@@ -7,7 +7,6 @@ browser then runs at low priority, since it would be on other computers. The rat
 payload. To time the stale warning the process is frozen, which is how a pulled cable looks to a page.
 """
 
-import multiprocessing
 import shutil
 import statistics
 import tempfile
@@ -22,36 +21,33 @@ from playwright.sync_api import Browser, Page, sync_playwright
 
 import hmi
 from benchmarks.figures import Figure, Unavailable
+from benchmarks.processes import spawned
+from benchmarks.sites import CELLS, site_of, string_tables
 from historian import Reader, Recorder
 from historian.maintenance import Diagnostician
-from plant import Accounts, Plant, Site
+from plant import Accounts, Plant
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
 from plant.serving import in_thread
 
-CELLS = 416
 VIEWS = (
     "",
     "",
     "banks/B1",
-    "strings/S001",
-    "strings/S002?show=soc",
-    "strings/S003/cells/17",
-    "strings/S004/balancing",
+    "strings/S01",
+    "strings/S02?show=soc",
+    "strings/S03/cells/17",
+    "strings/S04/balancing",
     "balancing",
     "alarms",
     "communications",
 )
 
 
-def run_plant(strings: int, data: Path, pipe: Connection) -> None:
+def run_plant(pipe: Connection, strings: int, data: Path) -> None:
     """Sends the port, and then the duration of every scan."""
-    common = {"profile": "cellward", "cells": CELLS, "chemistry": "lfp", "capacity_ah": 280}
-    tables = [
-        common | {"name": f"S{n + 1:03d}", "bank": f"B{n // 12 + 1}", "port": n + 1} for n in range(strings)
-    ]
-    document = {"site": {"name": "Site", "data": data}, "hmi": {"port": 0, "allow_anonymous": True}}
-    plant = Plant(Site.model_validate(document | {"strings": tables}), SystemClock())
+    site = site_of(string_tables(strings, control=False), data, hmi={"port": 0, "allow_anonymous": True})
+    plant = Plant(site, SystemClock())
     dice = np.random.default_rng(1)
     with (
         Recorder(plant),
@@ -147,17 +143,10 @@ def measure(browser: Browser, pipe: Connection, server: psutil.Process, seconds:
 def run(strings: int = 240, seconds: float = 20.0) -> list[Figure]:
     if (chromium := shutil.which("chromium")) is None:
         raise Unavailable("chromium is not on PATH")
-    ours, theirs = multiprocessing.Pipe()
-    with tempfile.TemporaryDirectory() as data:
-        server = multiprocessing.get_context("spawn").Process(
-            target=run_plant, args=(strings, Path(data), theirs)
-        )
-        server.start()
-        theirs.close()
-        try:
-            with sync_playwright() as playwright:
-                browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-                return measure(browser, ours, psutil.Process(server.pid), seconds)
-        finally:
-            server.kill()
-            server.join()
+    with (
+        tempfile.TemporaryDirectory() as data,
+        spawned(run_plant, strings, Path(data)) as (pipe, server),
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        return measure(browser, pipe, server, seconds)

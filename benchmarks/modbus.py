@@ -7,7 +7,6 @@ arrays. Both are charged their process's CPU time. The plant is left out.
 """
 
 import asyncio
-import multiprocessing
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
@@ -18,26 +17,22 @@ import numpy as np
 from pymodbus.client import AsyncModbusTcpClient
 
 from benchmarks.figures import Figure
+from benchmarks.processes import spawned
+from benchmarks.sites import CELLS, site_of, string_tables
 from modbus_bridge import Bridge, balance_block, load_profile, pdu
 from modbus_bridge.blocks import plan
 from modbus_bridge.layout import Layout, Part, Shape
 from modbus_bridge.reader import SELDOM_ROUNDS
-from plant.config import Site, StringConfig
 from plant.field import Abilities, BalanceCommand, BalancerFeedback, Contactors, LinkHealth, Outputs, Reading
 from plant.serving import in_thread
 from simulator.server import serve
 
-STRINGS, CELLS, SENSORS = 240, 416, 104
+STRINGS, SENSORS = 240, 104
 SCANS = 20
 TARGET_CORES = 0.35
 PATIENT_S = 30.0
 
 _COMMANDS = [BalanceCommand(1, (np.arange(CELLS) % n == 0).astype(np.uint8), (), 5.0) for n in (2, 3)]
-
-
-def _config(number: int, port: int = 0) -> StringConfig:
-    keys = {"profile": "cellward", "chemistry": "lfp", "capacity_ah": 280, "timeout_s": PATIENT_S}
-    return StringConfig.model_validate(keys | {"name": f"S{number:03}", "cells": CELLS, "port": port})
 
 
 class _Controller:
@@ -61,9 +56,10 @@ class _Controller:
         self._reading = replace(self._reading, current_a=self._reading.current_a + 1)
 
 
-def _serve(strings: int, pipe: Connection) -> None:
-    with in_thread(serve([(_config(number), _Controller()) for number in range(strings)])) as ports:
-        pipe.send(list(ports.values()))
+def _serve(pipe: Connection, strings: int) -> None:
+    configs = site_of(string_tables(strings)).strings
+    with in_thread(serve([(config, _Controller()) for config in configs])) as ports:
+        pipe.send(ports)
         while pipe.recv():
             pipe.send(time.process_time())
 
@@ -91,10 +87,9 @@ async def _cores(scan: Callable[[int], Awaitable[object]], scans: int) -> float:
     return (time.process_time() - start_s) / scans
 
 
-async def _bridge(ports: list[int], scans: int, servers_s: Callable[[], float]) -> tuple[float, float]:
-    strings = [_config(number, port) for number, port in enumerate(ports)]
+async def _bridge(ports: dict[str, int], scans: int, servers_s: Callable[[], float]) -> tuple[float, float]:
     plant = _Plant()
-    async with Bridge(Site.model_validate({"site": {"name": "Bench"}, "strings": strings}), plant) as bridge:
+    async with Bridge(site_of(string_tables(len(ports), ports, timeout_s=PATIENT_S)), plant) as bridge:
 
         async def scan(number: int) -> None:
             plant.outputs = Outputs(balance=_COMMANDS[number % 2])
@@ -108,7 +103,7 @@ async def _bridge(ports: list[int], scans: int, servers_s: Callable[[], float]) 
     return cores, (servers_s() - start_s) / scans
 
 
-async def _peer(ports: list[int], scans: int) -> float:
+async def _peer(ports: dict[str, int], scans: int) -> float:
     layout = Layout(load_profile("cellward"), Shape(CELLS, SENSORS))
     usual = frozenset({Part.SUMMARY, Part.CELLS, Part.TEMPERATURES, Part.BALANCER})
     plans = [plan(layout, parts, 125, False, False) for parts in (usual, usual | {Part.COUNTERS})]
@@ -126,29 +121,21 @@ async def _peer(ports: list[int], scans: int) -> float:
     async with AsyncExitStack() as stack:
         clients = [
             await stack.enter_async_context(AsyncModbusTcpClient("127.0.0.1", port=port, timeout=PATIENT_S))
-            for port in ports
+            for port in ports.values()
         ]
         return await _cores(lambda n: asyncio.gather(*(poll(c, n + i) for i, c in enumerate(clients))), scans)
 
 
 def run(strings: int = STRINGS, scans: int = SCANS) -> list[Figure]:
-    context = multiprocessing.get_context("spawn")
-    pipe, far_end = context.Pipe()
-    servers = context.Process(target=_serve, args=(strings, far_end), daemon=True)
-    servers.start()
-    far_end.close()
+    with spawned(_serve, strings) as (pipe, _):
 
-    def servers_s() -> float:
-        pipe.send(True)
-        return float(pipe.recv())
+        def servers_s() -> float:
+            pipe.send(True)
+            return float(pipe.recv())
 
-    try:
         ports = pipe.recv()
         bridge, simulator = asyncio.run(_bridge(ports, scans, servers_s))
         peer = asyncio.run(_peer(ports, scans))
-    finally:
-        pipe.send(False)
-        servers.join()
     return [
         Figure("The bridge", f"{bridge:.2f} core", f"at most {TARGET_CORES} core", bridge <= TARGET_CORES),
         Figure("pymodbus's client, same requests", f"{peer:.2f} core"),

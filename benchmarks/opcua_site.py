@@ -21,14 +21,12 @@ from asyncua import ua
 
 import historian
 from benchmarks.figures import Figure
-from benchmarks.opcua_peers.client import BareClient, connected, item, node, values_of
-from benchmarks.opcua_peers.process import CELLS, ServerProcess, python, started, string_names
+from benchmarks.opcua_peers.client import BareClient, connected, node, values_of, watch_arrays
+from benchmarks.opcua_peers.process import ServerProcess, python, started
+from benchmarks.sites import CELLS
 from historian.samples import Samples
 from opcua_server import CertificateStore
 from opcua_server.security.certificates import self_signed
-from opcua_server.space.model import the_model
-from opcua_server.space.nodes import CellArray
-from opcua_server.space.topology import Scope
 
 STRINGS = 240
 SCANS = 10
@@ -55,19 +53,6 @@ async def count_cells(client: BareClient) -> int:
             for found in result.References
         ]
     return len(level)
-
-
-async def watch_arrays(client: BareClient, strings: int, **subscription: int) -> None:
-    arrays = [
-        name
-        for name, member in the_model().members[Scope.STRING].items()
-        if isinstance(member.behind, CellArray)
-    ]
-    await client.subscribe(
-        [item(f"{string}.{array}") for string in string_names(strings) for array in arrays],
-        1000,
-        **subscription,
-    )
 
 
 async def keep_listening(client: BareClient) -> None:
@@ -111,16 +96,12 @@ async def scans(server: ServerProcess, bystander: BareClient) -> tuple[float, fl
 async def measure(strings: int, data: Path) -> list[Figure]:
     start_s = time.monotonic()
     async with started(*python("ours"), strings, data) as server, connected(server.url) as bystander:
-        (await bystander.ask("Read", NodesToRead=values_of([f"S{strings:02d}.Cell{CELLS}.Voltage"]))).Results[
-            0
-        ].StatusCode.check()
+        last = await bystander.ask("Read", NodesToRead=values_of([f"S{strings:02d}.Cell{CELLS}.Voltage"]))
+        last.Results[0].StatusCode.check()
         ready_s, cells = time.monotonic() - start_s, await count_cells(bystander)
 
-        store, identity, scada = (
-            CertificateStore(data),
-            self_signed("SCADA", "urn:scada", []),
-            BareClient(server.url),
-        )
+        store, identity = CertificateStore(data), self_signed("SCADA", "urn:scada", [])
+        scada = BareClient(server.url)
         store.place(identity.certificate, "trusted")
         scada.secure(identity, store.identity(()).certificate)
         await scada.log_in()

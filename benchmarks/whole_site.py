@@ -11,13 +11,10 @@ second client, whose 10 ms publishing interval is not taken off.
 """
 
 import asyncio
-import multiprocessing
 import random
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -28,10 +25,10 @@ import tomli_w
 from asyncua import ua
 
 from benchmarks.figures import Figure
-from benchmarks.opcua_peers.client import connected
-from benchmarks.opcua_site import watch_arrays
+from benchmarks.opcua_peers.client import connected, watch_arrays
+from benchmarks.processes import spawned
+from benchmarks.sites import CELLS, OPEN_OPCUA, site_of, string_tables
 from historian import Reader
-from plant import Site
 from plant.clock import SystemClock
 from plant.field import Reading
 from plant.protocols import Tag
@@ -39,7 +36,6 @@ from simulator import Fault, ModelledController, SimulatedSite
 from tests.opcua_client import scada
 from tests.service import Service
 
-CELLS, STRINGS_PER_BANK = 416, 12
 WARM_UP_S = 20
 OVERVOLTAGE_S = 8
 
@@ -52,22 +48,7 @@ class Run:
     stale: int
     seals: int
     arrays_per_s: float
-    latencies_ms: list[float] = field(default_factory=list)
-
-
-def site_document(strings: int, ports: dict[str, int]) -> dict[str, Any]:
-    common = {"profile": "cellward", "cells": CELLS, "chemistry": "lfp", "capacity_ah": 280, "control": True}
-    names = [f"S{n + 1:02d}" for n in range(strings)]
-    return {
-        "site": {"name": "Benchmark"},
-        "opcua": {"port": 0, "allow_unencrypted": True, "allow_anonymous": True},
-        "hmi": {"port": 0},
-        "sunspec": {"port": 0},
-        "strings": [
-            common | {"name": name, "bank": f"B{n // STRINGS_PER_BANK + 1}", "port": ports.get(name, 0)}
-            for n, name in enumerate(names)
-        ],
-    }
+    latencies_ms: list[float]
 
 
 def _time_replies(controller: ModelledController, times_s: list[float]) -> None:
@@ -83,7 +64,7 @@ def _time_replies(controller: ModelledController, times_s: list[float]) -> None:
 
 async def _simulate(pipe: Connection, strings: int) -> None:
     """Sends the ports; then, when asked, the times of each string's replies."""
-    simulated = SimulatedSite(Site.model_validate(site_document(strings, {})))
+    simulated = SimulatedSite(site_of(string_tables(strings)))
     replies: dict[str, list[float]] = {name: [] for name in simulated.controllers}
     for name, controller in simulated.controllers.items():
         _time_replies(controller, replies[name])
@@ -111,23 +92,6 @@ async def _subscribe(pipe: Connection, url: str, strings: int) -> None:
                 return
 
 
-def _child(work: Any, *arguments: object) -> None:
-    asyncio.run(work(*arguments))
-
-
-@contextmanager
-def _process(work: Any, *arguments: object) -> Iterator[Connection]:
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("spawn").Process(target=_child, args=(work, theirs, *arguments))
-    process.start()
-    theirs.close()
-    try:
-        yield ours
-    finally:
-        process.kill()
-        process.join()
-
-
 class _Arrivals:
     def __init__(self) -> None:
         self.raised: list[tuple[str, float, float]] = []
@@ -145,25 +109,29 @@ async def _observe(service: Service, seconds: float, arrivals: _Arrivals) -> tup
         await subscription.subscribe_events(ua.ObjectIds.Server, ua.ObjectIds.ExclusiveLevelAlarmType)
         await asyncio.sleep(WARM_UP_S)
         arrivals.raised.clear()
-        missed, cpu_s, start_s = (
-            await client.value("Site.MissedScans"),
-            sum(process.cpu_times()[:2]),
-            time.time(),
-        )
+        missed = await client.value("Site.MissedScans")
+        cpu_s, start_s = sum(process.cpu_times()[:2]), time.time()
         await asyncio.sleep(seconds)
         cores = (sum(process.cpu_times()[:2]) - cpu_s) / (time.time() - start_s)
         return cores, await client.value("Site.MissedScans") - missed, start_s, time.time()
 
 
 def measure(strings: int, seconds: float) -> Run:
-    with tempfile.TemporaryDirectory() as name, _process(_simulate, strings) as simulator:
+    with tempfile.TemporaryDirectory() as name, spawned(_simulate, strings) as (simulator, _):
         folder, arrivals = Path(name), _Arrivals()
         ports = simulator.recv()
-        document = site_document(strings, ports) | {"historian": {"seal_s": int(seconds / 2)}}
+        document = {
+            "site": {"name": "Benchmark"},
+            "opcua": OPEN_OPCUA,
+            "hmi": {"port": 0},
+            "sunspec": {"port": 0},
+            "historian": {"seal_s": int(seconds / 2)},
+            "strings": string_tables(strings, ports),
+        }
         (folder / "site.toml").write_text(tomli_w.dumps(document))
         with (
             Service("run", folder / "site.toml") as service,
-            _process(_subscribe, service.urls["opcua"], strings) as subscriber,
+            spawned(_subscribe, service.urls["opcua"], strings) as (subscriber, _),
         ):
             subscriber.recv()
             cores, missed, start_s, end_s = asyncio.run(_observe(service, seconds, arrivals))

@@ -13,7 +13,11 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies
 from asyncua.ua import ua_binary
 
+from benchmarks.sites import string_names
 from opcua_server.security.certificates import Certificate, Identity
+from opcua_server.space.model import the_model
+from opcua_server.space.nodes import CellArray
+from opcua_server.space.topology import Scope
 
 TIMEOUT_S = 120
 PER_CALL = 5000
@@ -150,3 +154,16 @@ async def connected(url: str) -> AsyncIterator[BareClient]:
         yield client
     finally:
         client.drop()
+
+
+async def watch_arrays(client: BareClient, strings: int, **subscription: int) -> None:
+    arrays = [
+        name
+        for name, member in the_model().members[Scope.STRING].items()
+        if isinstance(member.behind, CellArray)
+    ]
+    await client.subscribe(
+        [item(f"{string}.{array}") for string in string_names(strings) for array in arrays],
+        1000,
+        **subscription,
+    )

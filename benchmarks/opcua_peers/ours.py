@@ -9,9 +9,10 @@ import numpy as np
 
 import historian
 import opcua_server
-from benchmarks.opcua_peers.process import CELLS, say, string_names
+from benchmarks.opcua_peers.process import say
+from benchmarks.sites import CELLS, OPEN_OPCUA, site_of, string_tables
 from cellward.service.stack import SWITCH_INTERVAL_S
-from plant import Accounts, Plant, Site
+from plant import Accounts, Plant
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
 from plant.serving import in_thread
@@ -27,14 +28,7 @@ def scan(plant: Plant, noise: np.random.Generator) -> None:
 
 
 def main(strings: int, data: Path) -> None:
-    string = {"profile": "cellward", "cells": CELLS, "chemistry": "lfp", "capacity_ah": 280}
-    site = Site.model_validate(
-        {
-            "site": {"name": "Benchmark", "data": data},
-            "opcua": {"port": 0, "allow_unencrypted": True, "allow_anonymous": True},
-            "strings": [string | {"name": name} for name in string_names(strings)],
-        }
-    )
+    site = site_of(string_tables(strings, control=False), data, opcua=OPEN_OPCUA)
     plant, noise = Plant(site, SystemClock()), np.random.default_rng(1)
     scan(plant, noise)
     with in_thread(opcua_server.serve(plant, Accounts(data), historian.Reader(data))) as port:

@@ -7,15 +7,9 @@ import asyncio
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 
-ROOT = Path(__file__).parent.parent.parent
-CELLS = 416
-CELLS_PER_MODULE = 16
-
-
-def string_names(strings: int) -> list[str]:
-    return [f"S{number:02d}" for number in range(1, strings + 1)]
+from benchmarks.sites import CELLS, string_names
+from tests.service import ROOT
 
 
 def voltage_ids(strings: int) -> list[str]:

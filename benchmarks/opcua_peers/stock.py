@@ -10,7 +10,8 @@ from datetime import UTC, datetime
 
 from asyncua import Server, ua
 
-from benchmarks.opcua_peers.process import CELLS_PER_MODULE, say, voltage_ids
+from benchmarks.opcua_peers.process import say, voltage_ids
+from benchmarks.sites import CELLS_PER_MODULE
 
 
 async def main(strings: int) -> None:

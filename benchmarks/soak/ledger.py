@@ -1,0 +1,73 @@
+"""What a soak has seen, and what it finds when that is set against the history."""
+
+import statistics
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import cellward
+from benchmarks.soak.field import Witness, fingerprint
+from historian import Reader
+from plant import Quality
+from plant.protocols import Tag
+
+
+@dataclass
+class Result:
+    faults: Counter[str] = field(default_factory=Counter)
+    committed: int = 0
+    lost: int = 0
+    missed_trips: int = 0
+    false_trips: int = 0
+    good_values: int = 0
+    wrongly_good: int = 0
+    tracebacks: int = 0
+    memory_mib: tuple[float, float] = (0.0, 0.0)
+    log: str = ""
+
+
+class Ledger:
+    def __init__(self, data: Path, witnesses: dict[str, Witness]) -> None:
+        self._data, self._witnesses = data, witnesses
+        self._seen: dict[str, Counter[tuple[float, int]]] = {name: Counter() for name in witnesses}
+        self.result = Result()
+        self.driven: set[tuple[str, int]] = set()
+        """The cells that were driven past their trip level."""
+        self.memory: list[tuple[float, float]] = []
+        """The share of the soak that had gone, and the resident MiB."""
+
+    def note_committed(self) -> None:
+        """What another process can read has been committed."""
+        for name, seen in self._seen.items():
+            seen |= self._stored(name)
+
+    def reckon(self) -> Result:
+        result = self.result
+        for name, seen in self._seen.items():
+            stored, shown = self._stored(name), self._witnesses[name].shown_s
+            prints = Counter(mark for _, mark in stored.elements())
+            result.committed += len(seen)
+            result.lost += sum(stored[scan] != 1 for scan in seen)
+            result.good_values += len(stored)
+            result.wrongly_good += sum(times - (mark in shown) for mark, times in prints.items())
+        alarms = cellward.History(self._data).alarms()
+        tripped = alarms[alarms.priority == "urgent"]
+        result.false_trips += len(set(zip(tripped.string, tripped.cell, strict=True)) - self.driven)
+        result.tracebacks = result.log.count("Traceback")
+        result.memory_mib = (self._median_memory(3 / 6, 4 / 6), self._median_memory(5 / 6, 1))
+        return result
+
+    def _stored(self, name: str) -> Counter[tuple[float, int]]:
+        """The time and fingerprint of each scan that is stored as good."""
+        reader = Reader(self._data)
+        samples = reader.samples(name)
+        series = reader.series(Tag(name, "voltage_v", 1), 0.0, 4e9, len(samples.time_s) + 1000)
+        good = np.isin(samples.time_s, series.time_s[series.quality == Quality.GOOD])
+        return Counter(
+            zip(samples.time_s[good], map(fingerprint, samples.cell_voltages_v[good]), strict=True)
+        )
+
+    def _median_memory(self, start: float, end: float) -> float:
+        return statistics.median([mib for gone, mib in self.memory if start <= gone < end] or [0.0])
