@@ -163,10 +163,15 @@ class Reader:
             return journals.events(db, to_ms(start_s), to_ms(end_s), limit, source, newest_first)
 
     def audit_records(
-        self, start_s: float, end_s: float, limit: int, newest_first: bool = False
+        self,
+        start_s: float,
+        end_s: float,
+        limit: int,
+        newest_first: bool = False,
+        commands_only: bool = False,
     ) -> Sequence[AuditRecord]:
         with holding_files(self.folder), reading(self.folder) as db:
-            return journals.records(db, to_ms(start_s), to_ms(end_s), limit, newest_first)
+            return journals.records(db, to_ms(start_s), to_ms(end_s), limit, newest_first, commands_only)
 
 
 def _check(tag: Tag) -> None:

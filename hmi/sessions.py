@@ -13,8 +13,9 @@ from pydantic import BaseModel, ValidationError
 
 from plant import Accounts
 from plant.clock import Clock
-from plant.commands import User
+from plant.commands import Role, User
 from plant.files import write_atomically
+from plant.logins import Login, renewed
 
 log = logging.getLogger(__name__)
 
@@ -43,25 +44,27 @@ class Sessions:
         self._lock = threading.Lock()
         self._key = secrets.token_bytes()
         self._sessions = self._load()
+        self._users: dict[str, User] = {}  # as last seen, for when the accounts cannot be read
 
     def user(self, token: str) -> User | None:
         session = self._sessions.get(_digest(token))
         if session is None or session.until_s < self._clock.utc_s():
             return None
-        return (
-            self.accounts.find(session.name) if session.stamp == self.accounts.stamp(session.name) else None
-        )
+        last_seen = self._users.get(session.name) or User(session.name, Role.VIEWER)
+        if (login := renewed(self.accounts, Login(last_seen, session.stamp))) is None:
+            return None
+        self._users[session.name] = login.user
+        return login.user
 
     def token_for(self, name: str, password: str) -> str:
         """Stands for a password that comes with every request, so that Argon2 need not run each time."""
         return hmac.new(self._key, f"{name}:{password}".encode(), "sha256").hexdigest()
 
-    def open(self, user: User, token: str) -> None:
+    def open(self, login: Login, token: str) -> None:
         """Blocking. A user's oldest sessions make way for new ones."""
-        now_s = self._clock.utc_s()
-        session = _Session(
-            name=user.name, stamp=self.accounts.stamp(user.name), until_s=now_s + self._lifetime_s
-        )
+        user, now_s = login.user, self._clock.utc_s()
+        session = _Session(name=user.name, stamp=login.stamp, until_s=now_s + self._lifetime_s)
+        self._users[user.name] = user
         with self._lock:
             sessions = self._sessions | {_digest(token): session}
             surplus = [key for key, other in sessions.items() if other.name == user.name][:-MAX_PER_USER]

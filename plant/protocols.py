@@ -78,7 +78,12 @@ class HistoryReader(Protocol):
         """A string as `source` includes its cells."""
 
     def audit_records(
-        self, start_s: float, end_s: float, limit: int, newest_first: bool = False
+        self,
+        start_s: float,
+        end_s: float,
+        limit: int,
+        newest_first: bool = False,
+        commands_only: bool = False,
     ) -> Sequence[AuditRecord]: ...
 
 

@@ -84,9 +84,14 @@ def _event(time_ms: int, event_id: str, change: str, *alarm: Any) -> AlarmEvent:
 
 
 def records(
-    db: sqlite3.Connection, start_ms: int, end_ms: int, limit: int, newest_first: bool
+    db: sqlite3.Connection,
+    start_ms: int,
+    end_ms: int,
+    limit: int,
+    newest_first: bool,
+    commands_only: bool = False,
 ) -> list[AuditRecord]:
-    query = f"SELECT {_AUDIT_SQL} FROM audit WHERE {_within(newest_first)}"
+    query = f"SELECT {_AUDIT_SQL} FROM audit WHERE {'is_command AND ' * commands_only}{_within(newest_first)}"
     return [_record(*row) for row in db.execute(query, (start_ms, end_ms, limit))]
 
 

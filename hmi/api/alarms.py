@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query
 
+from hmi.api.session import Caller
 from hmi.api.shapes import Shape, word
 from hmi.api.span import Span
 from hmi.services import Hmi
 from plant import alarms
 from plant.alarms import DIAGNOSES, Change, Kind
 from plant.commands import AuditRecord
+from plant.logins import SEES_LOGINS
 from plant.names import cell_name
 
 live = APIRouter(tags=["alarms", "live"])
@@ -151,6 +154,7 @@ async def get_alarm_history(
 
 
 @journal.get("/history/audit")
-async def get_audit_trail(hmi: Hmi, span: Span, limit: Limit = 200) -> list[AuditRecord]:
-    """Commands, logins and reloads, newest first."""
-    return list(await hmi.queries.run(lambda: hmi.history.audit_records(*span, limit, newest_first=True)))
+async def get_audit_trail(hmi: Hmi, user: Caller, span: Span, limit: Limit = 200) -> list[AuditRecord]:
+    """Commands, logins and reloads, newest first. Viewers get the commands only."""
+    read = partial(hmi.history.audit_records, newest_first=True, commands_only=user.role < SEES_LOGINS)
+    return list(await hmi.queries.run(lambda: read(*span, limit)))

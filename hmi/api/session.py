@@ -10,7 +10,7 @@ from starlette.requests import HTTPConnection
 
 from hmi.api.shapes import Body, Shape, word
 from hmi.services import Hmi, Services
-from plant import LoginRefused
+from plant import LoginRefused, logins
 from plant.commands import ANONYMOUS, Role, User
 
 VIA = "hmi"
@@ -87,20 +87,15 @@ async def log_out(request: Request, response: Response, hmi: Hmi) -> None:
 
 
 async def _admit(connection: HTTPConnection, hmi: Services, name: str, password: str, token: str) -> User:
-    peer = _peer(connection)
-
     def check() -> User:
         try:
-            user = hmi.sessions.accounts.authenticate(name, password, peer)
+            login = logins.log_in(hmi.plant, hmi.sessions.accounts, name, password, VIA, _peer(connection))
         except LoginRefused as refused:
-            if refused.retry_after_s:  # not journalled: no password was tried, and it could fill the disk
-                wait = {"Retry-After": str(math.ceil(refused.retry_after_s))}
-                raise HTTPException(429, str(refused), wait) from None
-            hmi.plant.audit(name, VIA, "Login", peer, accepted=False, reason=str(refused))
+            if wait_s := math.ceil(refused.retry_after_s):
+                raise HTTPException(429, str(refused), {"Retry-After": str(wait_s)}) from None
             raise HTTPException(401, str(refused)) from None
-        hmi.sessions.open(user, token)
-        hmi.plant.audit(user.name, VIA, "Login", peer, accepted=True)
-        return user
+        hmi.sessions.open(login, token)
+        return login.user
 
     return await hmi.logins.run(check)
 

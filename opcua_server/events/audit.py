@@ -10,6 +10,7 @@ from opcua_server.events.event import BASE_FIELDS, Event, Field, Fields
 from opcua_server.space.topology import Topology
 from opcua_server.transport.encoding import NAMESPACE, Id, Key, Type, moment, node_id
 from plant.commands import AuditRecord, Role
+from plant.logins import SEES_LOGINS
 
 SEVERITIES = {True: 100, False: 400}
 """By whether it was accepted."""
@@ -74,7 +75,7 @@ def audit_event(record: AuditRecord, topology: Topology, server_uri: str) -> Aud
         SEVERITIES[record.accepted],
         _FIELDS,
         places,
-        Role.VIEWER if record.is_command else Role.OPERATOR,
+        Role.VIEWER if record.is_command else SEES_LOGINS,
         record=record,
         server_uri=server_uri,
     )

@@ -3,7 +3,7 @@
 import asyncio
 import hmac
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 from asyncua.crypto import uacrypto
@@ -11,8 +11,9 @@ from asyncua.crypto import uacrypto
 from opcua_server.security.endpoints import POLICIES, VIA, Endpoints, Mode
 from opcua_server.transport.channel import Channel
 from opcua_server.transport.encoding import Fault, Status
-from plant import Accounts, InputError, LoginRefused, Plant
-from plant.commands import ANONYMOUS, User
+from plant import Accounts, LoginRefused, Plant
+from plant.commands import ANONYMOUS
+from plant.logins import Login, log_in, renewed
 
 MAX_SECRET_BLOCKS = 4
 
@@ -20,12 +21,6 @@ _DECRYPT = {
     POLICIES[0].AsymmetricEncryptionURI: uacrypto.decrypt_rsa_oaep,
     POLICIES[2].AsymmetricEncryptionURI: uacrypto.decrypt_rsa_oaep_sha256,
 }
-
-
-class Login(NamedTuple):
-    user: User
-    stamp: str | None = None
-    """Of the password that was used."""
 
 
 class Logins:
@@ -48,22 +43,13 @@ class Logins:
 
     def still_holds(self, login: Login) -> bool:
         """False once the account is removed, or has another role or password."""
-        try:
-            name = login.user.name
-            return login.user == ANONYMOUS or login == (self._accounts.find(name), self._accounts.stamp(name))
-        except InputError:
-            return True  # a damaged file stops new logins; it should not blind the control room
+        return login.user == ANONYMOUS or renewed(self._accounts, login) == login
 
     def _authenticate(self, name: str, password: str, peer: str) -> Login:
         try:
-            stamp = self._accounts.stamp(name)
-            user = self._accounts.authenticate(name, password, peer)
-        except (LoginRefused, InputError) as refusal:
-            if not getattr(refusal, "retry_after_s", 0):  # tries during the back-off would flood the journal
-                self._plant.audit(name, VIA, "Login", peer, False, str(refusal))
+            return log_in(self._plant, self._accounts, name, password, VIA, peer)
+        except LoginRefused:
             raise Fault(Status.BadUserAccessDenied) from None
-        self._plant.audit(name, VIA, "Login", peer, True)
-        return Login(user, stamp)
 
     def _password(self, token: ua.UserNameIdentityToken, nonce: bytes, channel: Channel) -> str:
         """The secret is a length, the password and the session's nonce, which stops a replay."""

@@ -10,10 +10,10 @@ from typing import Any
 from asyncua import ua
 
 from opcua_server.capacity import MAX_CONTINUATION_POINTS
-from opcua_server.security.login import Login
 from opcua_server.transport.channel import Channel
 from opcua_server.transport.encoding import Fault, Status
 from plant.commands import ANONYMOUS, User
+from plant.logins import Login
 
 NONCE_BYTES = 32
 

@@ -81,6 +81,25 @@ def test_a_damaged_session_file_only_logs_people_out(closed, tmp_path):
     assert client.post("session", json=LOGIN).status_code == 200
 
 
+def test_a_damaged_account_file_stops_new_logins_but_blinds_nobody(closed, tmp_path):
+    client = closed.client("operator")
+    (tmp_path / "users.json").unlink()
+    (tmp_path / "users.json").write_text('{"format": 1, "use')
+    assert client.get("session").json()["role"] == "operator"
+    assert client.get("site").status_code == 200
+    reply = closed.client().post("session", json=LOGIN)
+    assert (reply.status_code, "damaged" in reply.json()["detail"]) == (401, True)
+
+
+def test_a_viewer_sees_commands_in_the_audit_trail_but_not_logins(rig):
+    operator = rig.client("operator")
+    operator.post("commands/stop-balancing", json={"target": "S01"})
+    viewer = rig.client("viewer")
+    rig.recorder.flush()
+    trails = [client.get("history/audit?limit=1").json() for client in (operator, viewer, rig.client())]
+    assert [record["action"] for (record,) in trails] == ["Login", "StopBalancing", "StopBalancing"]
+
+
 def test_a_new_password_ends_sessions_and_their_live_updates(closed):
     client, script = closed.client("operator"), closed.client(auth=("operator", PASSWORD))
     assert script.get("site").status_code == 200
