@@ -14,7 +14,6 @@ from hmi.services import Services
 from plant import InputError
 
 PREFIX = "/api/v1"
-MAX_BODY_BYTES = 16 << 10
 
 # Routes that answer at once from memory. Each can also be subscribed to.
 _LIVE = (site.live, strings.live, alarms.live, maintenance.live)
@@ -52,7 +51,6 @@ def _application(services: Services, openapi_url: str | None = None) -> FastAPI:
         docs_url=None,  # both of FastAPI's pages load from a CDN
         redoc_url=None,
         redirect_slashes=False,
-        max_body_size=MAX_BODY_BYTES,
         generate_unique_id_function=_operation_id,
         exception_handlers={RequestValidationError: _explain, InputError: _explain},
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
@@ -72,4 +70,6 @@ async def _explain(request: Request, error: Exception) -> Response:
         detail = " ".join(
             f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()[:5]
         )
+        if isinstance(error.body, bytes):  # FastAPI did not take it for JSON
+            detail = "body: send it as JSON, with `Content-Type: application/json`."
     return Response(json.dumps({"detail": detail}), 422, media_type="application/json")

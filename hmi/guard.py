@@ -1,13 +1,16 @@
-"""What every request passes first: the Host and Origin checks, and the headers that confine the page."""
+"""What every request passes first: checks of Host, Origin and size, and headers that confine the page."""
 
 import ipaddress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from plant.config.hmi import HmiConfig
+
+MAX_BODY_BYTES = 16 << 10
 
 # plotly adds an empty <style> element and fills it through the CSSOM. This is the hash of no text.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
@@ -30,6 +33,16 @@ class Guard:
         self._names = {"localhost", config.host.lower(), *(urlsplit(url).hostname for url in config.urls)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        received = 0
+
+        async def receive_bounded() -> Message:
+            """Starlette's own bound answers in plain text, and not with the cause."""
+            nonlocal received
+            message = await receive()
+            if (received := received + len(message.get("body", b""))) > MAX_BODY_BYTES:
+                raise HTTPException(413, f"body: it may hold at most {MAX_BODY_BYTES:,} bytes. Shorten it.")
+            return message
+
         async def send_confined(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
@@ -38,7 +51,7 @@ class Guard:
             await send(message)
 
         app = self._refusal(Headers(scope=scope)) or self._app
-        await app(scope, receive, send_confined)
+        await app(scope, receive_bounded, send_confined)
 
     def _refusal(self, headers: Headers) -> JSONResponse | None:
         host, origin = headers.get("host", "").lower(), headers.get("origin")

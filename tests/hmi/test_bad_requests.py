@@ -49,10 +49,12 @@ def test_a_bad_request_gets_its_cause(rig):
         ('{"target": "S01", "secs": 5}', 422, "body.secs"),
         ('{"target": "S01", "seconds": NaN}', 422, "body.seconds"),
         ('{"target"', 422, "JSON"),
-        (json.dumps({"target": "x" * 20_000}), 413, "Too Large"),
+        (json.dumps({"target": "x" * 20_000}), 413, "at most 16,384 bytes"),
+        (iter([b" " * 9000] * 2), 413, "at most 16,384 bytes"),
     ]:
         reply = client.post("commands/shelve", content=body, headers={"Content-Type": "application/json"})
-        assert (reply.status_code, cause in reply.text) == (status, True), reply.text
+        assert (reply.status_code, cause in reply.json()["detail"]) == (status, True), reply.text
+    assert "Content-Type" in client.post("commands/connect", data={"target": "S01"}).json()["detail"]
 
 
 def test_an_error_never_repeats_the_password(rig):
