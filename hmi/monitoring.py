@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 from hmi.api.session import viewer
 from hmi.services import Hmi
 from plant import Snapshot
+from plant.right_of_way import give_way_async
 from plant.signals import Signal
 from plant.snapshot import BANK_SIGNALS, SITE_SIGNALS, STRING_SIGNALS, StringState, Totals
 
@@ -31,6 +32,7 @@ async def health(hmi: Hmi) -> JSONResponse:
 @router.get("/metrics", dependencies=[Depends(viewer)], response_class=Response)
 async def metrics(hmi: Hmi) -> Response:
     """Site, bank, string, link and process figures for Prometheus. A value that is bad is left out."""
+    await give_way_async()
     text = await hmi.queries.run(lambda: generate_latest(_Figures(hmi.plant.snapshot)))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 

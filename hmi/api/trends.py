@@ -17,6 +17,7 @@ from hmi.services import Hmi
 from plant import Quality
 from plant.names import source_parts
 from plant.protocols import HistoryReader, Tag
+from plant.right_of_way import give_way
 from plant.signals import Signal
 from plant.snapshot import CELL_SIGNALS, STRING_SIGNALS
 
@@ -112,9 +113,12 @@ async def get_trend_csv(
         table.writerow(["time", "tag", "unit", *columns])
         for pen in pens:
             if every_s is None:
-                table.writerows(_samples(hmi.history, pen, span, rows_each))
+                rows = _samples(hmi.history, pen, span, rows_each)
             else:
-                table.writerows(_intervals(hmi.history, pen, span, rows_each, every_s))
+                rows = _intervals(hmi.history, pen, span, rows_each, every_s)
+            for row in rows:
+                give_way()
+                table.writerow(row)
         return text.getvalue()
 
     name = f"{pens[0].tag.string}-{datetime.fromtimestamp(span.start_s, UTC):%Y%m%dT%H%M%SZ}.csv"
