@@ -1,5 +1,6 @@
 """`cellward cert`: the OPC UA server's certificate, and which clients it trusts."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,7 +31,8 @@ def list_certificates(data: DataFolder) -> None:
     if not data.is_dir():
         raise InputError(f"{data}: there is no such folder. Give the site's data folder.")
     store = _store(data)
-    own = store.own()
+    if (own := store.own()) is None:
+        print(f"{store.folder} has no server certificate yet. The first start makes it.", file=sys.stderr)
     for standing, certificates in (
         ("server", [own] if own else []),
         ("trusted", store.clients("trusted")),
@@ -51,7 +53,7 @@ def trust(client: Client, data: DataFolder) -> None:
             f"{client}: cannot be used, as {certificate.defect}. Have the client make a new one."
         )
     store.place(certificate, "trusted")
-    print(f"Trusted {certificate.name}, {certificate.thumbprint}.")
+    print(f"Trusted {certificate.name}, {certificate.thumbprint}, in {store.folder}.")
 
 
 @app.command()
@@ -60,7 +62,7 @@ def reject(client: Client, data: DataFolder) -> None:
     store = _store(data)
     certificate = store.find(client)
     store.place(certificate, "rejected")
-    print(f"Rejected {certificate.name}, {certificate.thumbprint}.")
+    print(f"Rejected {certificate.name}, {certificate.thumbprint}, in {store.folder}.")
 
 
 @app.command()

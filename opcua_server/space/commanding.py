@@ -182,9 +182,9 @@ def _arguments(given: Sequence[ua.Variant], kinds: Sequence[ua.VariantType]) -> 
 
 
 def _fits(given: ua.Variant, kind: ua.VariantType) -> bool:
-    """Any number will do for a number, and nothing for a comment."""
-    if kind == Type.LocalizedText and given.VariantType == Type.Null:
-        return True
+    """Any number will do for a number, and a plain text or nothing for a comment."""
+    if kind == Type.LocalizedText and given.VariantType in (Type.Null, Type.String):
+        return not given.is_array
     return not given.is_array and given.VariantType in (_NUMBERS if kind in _NUMBERS else {kind})
 
 

@@ -68,6 +68,11 @@ async def test_acknowledging_the_warning_does_not_acknowledge_the_trip_that_foll
     assert await operator.call(ALARM, f"{ALARM}.Acknowledge", trip["EventId"], None) == "Good"
 
 
+async def test_a_comment_may_be_a_plain_string(operator, warning):
+    assert await operator.call(ALARM, COMMENT, warning["EventId"], "seen") == "Good"
+    assert await operator.value(f"{ALARM}.Comment") == ua.LocalizedText("seen")
+
+
 async def test_what_is_done_in_the_browser_shows_here(rig, operator, warning):
     assert await operator.value(f"{ALARM}.AckedState.Id") is False
     rig.bench.execute(Acknowledge("S01.Cell017.cell_voltage", "from the HMI"))
