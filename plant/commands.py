@@ -32,6 +32,8 @@ class Command:
 @dataclass(frozen=True)
 class Acknowledge(Command):
     comment: str = ""
+    seen_priority: int | None = None
+    """Refused if the alarm has risen above this, as when a warning has since become a trip."""
 
 
 @dataclass(frozen=True)

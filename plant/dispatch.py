@@ -20,6 +20,8 @@ def act_on_alarm(command: c.Command, alarm: Alarm, user: str, book: AlarmBook, m
     if len(comment) > MAX_COMMENT:
         raise Refused(Refusal.INVALID, f"A comment holds at most {MAX_COMMENT} characters. Shorten it.")
     match command:
+        case c.Acknowledge(seen_priority=int(seen)) if alarm.priority > seen:
+            raise Refused(Refusal.INTERLOCK, f"It has become worse: {alarm.message}. Look again.")
         case c.Acknowledge():
             book.acknowledge(alarm, user, comment)
         case c.Comment():

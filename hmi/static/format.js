@@ -69,6 +69,12 @@ export const fromLocalTime = (text) => new Date(text.length > 10 ? text.replace(
 export const dateTime = (seconds) => (seconds == null ? UNKNOWN : localTime(seconds).slice(0, 19));
 export const timeOfDay = (seconds) => localTime(seconds).slice(11, 19);
 
+/** The time of day, with the date unless that is the plant's today. */
+export function moment(seconds) {
+  const day = (at) => dateTime(at).slice(0, 10);
+  return day(seconds) === day(state.nowS) ? timeOfDay(seconds) : dateTime(seconds);
+}
+
 export function zone(seconds) {
   const parts = new Intl.DateTimeFormat("en", { timeZoneName: "short" }).formatToParts(seconds * 1000);
   return parts.find((part) => part.type === "timeZoneName").value;

@@ -70,6 +70,7 @@ function draw() {
     return render(page, loginPage());
   }
   state.layout = answers.get("layout")?.body ?? state.layout;
+  state.nowS = answers.get("site")?.body.time_s ?? state.nowS;
   const view = state.layout ? currentView() : {};
   const topics = { ...EVERY_PAGE, ...view.topics };
   subscribe(Object.values(topics));

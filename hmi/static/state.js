@@ -3,6 +3,8 @@
 export const state = {
   session: null,
   layout: null,
+  /** The time of the last scan. */
+  nowS: null,
   /** False while the server is silent. */
   connected: true,
   scanning: true,

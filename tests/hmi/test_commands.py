@@ -30,6 +30,16 @@ def test_a_command_acts_and_is_journalled_under_the_users_name(rig):
     )
 
 
+def test_acknowledging_the_warning_does_not_acknowledge_the_trip_that_followed(rig):
+    rig.bench.hold(cell=17, voltage_v=3.62, seconds=6)
+    body = {"target": ALARM, "seen_priority": rig.get("annunciator")["top"]["priority"]}
+    rig.bench.hold(cell=17, voltage_v=3.7, seconds=6)
+    client = rig.client("operator")
+    assert client.post("commands/acknowledge", json=body).status_code == 409
+    assert not rig.plant.alarm(ALARM).acknowledged
+    assert client.post("commands/acknowledge", json=body | {"seen_priority": 4}).status_code == 200
+
+
 @pytest.mark.parametrize("role", [None, "viewer"])
 def test_a_viewer_cannot_command(rig, role):
     client = rig.client(role)

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.needs("chromium")
 
 ALARM = "S01.Cell017.cell_voltage"
 MARKUP = '<img src=x onerror="document.title=1">'
+ALL_FIT = "boxes => boxes.every(box => box.scrollWidth <= box.clientWidth)"
 VIEWS = {
     "": "Overview",
     "banks/B1": "Bank B1",
@@ -48,13 +49,16 @@ def test_every_view_has_a_url_and_the_banner_and_fits_a_tablet(page, rig):
     rig.bench.dead.add("S02")
     rig.bench.readings["S01"]["temperatures_c"] = np.array([25.0, 57.0, 25.0, 25.0])
     rig.bench.hold(cell=17, voltage_v=3.7, seconds=6)
+    rig.bench.execute(Acknowledge("S02.link", "A crew is on its way"))
+    rig.recorder.flush()
     page.set_viewport_size({"width": 820, "height": 1180})
     for path, title in VIEWS.items():
         page.goto(f"{rig.url}/#/{path}")
         expect(page.locator("h1")).to_have_text(title)
         expect(page.get_by_label("Alarm banner")).to_contain_text("S01.Cell017")
         expect(page.locator("trend-chart > div:empty")).to_have_count(0)
-        assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth"), path
+        expect(page.get_by_text("Loading…")).to_have_count(0)
+        assert page.locator("main, .scroll:has(table)").evaluate_all(ALL_FIT), path
     page.goto(f"{rig.url}/#/alarms")
     expect(page.locator("main").get_by_text(re.compile("^Cell 9: high temperature"))).to_be_visible()
 
@@ -159,6 +163,15 @@ def test_names_and_comments_stay_text(page, make_rig, tmp_path):
         expect(page.locator("main q")).to_have_text(MARKUP)
     expect(page.locator(".brand")).to_have_text(MARKUP)
     expect(page.locator("img")).to_have_count(1)
+
+
+def test_an_alarm_shows_its_date_once_it_is_not_todays(page, rig):
+    rig.bench.hold(cell=17, voltage_v=3.62, seconds=6)
+    page.goto(f"{rig.url}/#/alarms")
+    expect(page.locator(".top-alarm time")).to_have_text("01:00:05")
+    rig.bench.clock.advance(86_400)
+    rig.bench.run()
+    expect(page.locator(".top-alarm time")).to_have_text("2026-01-01 01:00:05")
 
 
 def test_a_refused_command_shows_the_plants_reason(page, rig):

@@ -1,7 +1,7 @@
 // How an alarm is shown and acted on. A priority has a colour, a shape and a letter, so none stands alone.
 
 import { h } from "../dom.js";
-import { dateTime, timeOfDay } from "../format.js";
+import { dateTime, moment } from "../format.js";
 import { cellHref, href, stringHref } from "../route.js";
 import { state } from "../state.js";
 import { commandButton } from "./command.js";
@@ -53,7 +53,7 @@ export function condition(alarm) {
   const words = [alarm.active ? "Active" : "Cleared"];
   if (alarm.latched) words.push("latched");
   words.push(alarm.acknowledged ? "acknowledged" : "unacknowledged");
-  if (alarm.shelved_until_s) words.push(`shelved until ${timeOfDay(alarm.shelved_until_s)}`);
+  if (alarm.shelved_until_s) words.push(`shelved until ${moment(alarm.shelved_until_s)}`);
   if (!alarm.in_service) words.push("out of service");
   return words.join(", ");
 }
@@ -94,7 +94,11 @@ function alarmCommand(label, command, alarm, controls, parse) {
   });
 }
 
-export const acknowledgeButton = (alarm) => alarmCommand("Acknowledge", "acknowledge", alarm, commentField());
+/** The alarm may grow worse while the dialog is open, and must not then be acknowledged unseen. */
+export const acknowledgement = (alarm, { comment }) => ({ target: alarm.id, comment, seen_priority: alarm.priority });
+
+export const acknowledgeButton = (alarm) =>
+  alarmCommand("Acknowledge", "acknowledge", alarm, commentField(), (values) => acknowledgement(alarm, values));
 export const commentButton = (alarm) => alarmCommand("Comment", "comment", alarm, commentField(true));
 
 export function shelveButton(alarm) {
@@ -140,7 +144,7 @@ export function alarmPanel({ alarms, total }, source) {
         h(
           "div.first",
           sourceLink(alarm),
-          h("time.quiet", timeOfDay(alarm.since_s)),
+          h("time.quiet", moment(alarm.since_s)),
           !alarm.acknowledged && acknowledgeButton(alarm),
         ),
         h("p", messageOf(alarm)),

@@ -26,7 +26,10 @@ function plotly() {
       node.textContent.includes(".maplibregl") || document.head.append(node),
       node
     );
-    script.onload = () => resolve(window.Plotly);
+    script.onload = () => {
+      delete document.head.appendChild;
+      resolve(window.Plotly);
+    };
     script.onerror = () => {
       library = null;
       reject(new Error("The chart library could not be loaded."));

@@ -1,7 +1,7 @@
 // What stands on every page: the header, the alarm banner, and the warning that all is stale.
 
 import { h } from "../dom.js";
-import { dateTime, number, phrase, timeOfDay, zone } from "../format.js";
+import { dateTime, moment, number, phrase, timeOfDay, zone } from "../format.js";
 import { href } from "../route.js";
 import { state, themeInUse, update } from "../state.js";
 import { acknowledgeButton, messageOf, PRIORITIES, prioritySymbol, sourceLink } from "./alarm.js";
@@ -65,7 +65,7 @@ export function banner({ annunciator }) {
       top
         ? [
             prioritySymbol(top.priority, { blink: true, hollow: !top.active }),
-            h("time", timeOfDay(top.since_s)),
+            h("time", moment(top.since_s)),
             sourceLink(top),
             h("span.message", top.active ? "" : "Cleared: ", messageOf(top)),
           ]

@@ -3,6 +3,9 @@
 import { h } from "../dom.js";
 import { median } from "../format.js";
 
+/** A cell may be in alarm at an ordinary voltage, as a hot one is, and its bar must still show. */
+const LEAST_ALARM_SHARE = 0.4;
+
 const percent = (share) => `${(100 * Math.min(Math.max(share, 0), 1)).toFixed(1)}%`;
 const stretch = (kind, from, to) => h(`i.${kind}`, { style: `left:${percent(from)};right:${percent(1 - to)}` });
 
@@ -43,8 +46,10 @@ export function profile(values, reach, classOf = () => null) {
   const paths = new Map();
   values.forEach((value, at) => {
     const kind = value == null ? "missing" : (classOf(at) ?? "plain");
-    const height = value == null ? 100 : -50 * Math.min(Math.max(value / reach, -1), 1);
-    const width = kind.startsWith("priority") ? Math.max(0.8, values.length / 200) : 0.8;
+    const isAlarm = kind.startsWith("priority");
+    const share = Math.min(Math.max(Math.abs(value / reach), isAlarm ? LEAST_ALARM_SHARE : 0), 1);
+    const height = value == null ? 100 : value < 0 ? 50 * share : -50 * share;
+    const width = isAlarm ? Math.max(0.8, values.length / 200) : 0.8;
     const bar = `M${at + 0.1} ${value == null ? 0 : 50}v${height.toFixed(1)}h${width}v${(-height).toFixed(1)}z`;
     paths.set(kind, (paths.get(kind) ?? "") + bar);
   });

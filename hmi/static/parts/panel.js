@@ -1,7 +1,7 @@
 // The plain building blocks of every view.
 
 import { h } from "../dom.js";
-import { UNKNOWN } from "../format.js";
+import { dateTime, UNKNOWN } from "../format.js";
 
 export const empty = (text) => h("p.empty", text);
 
@@ -72,6 +72,12 @@ export function table(columns, rows, { key, rowClass, none = "None" } = {}) {
   );
   return h("div.scroll", h("table", h("thead", head), h("tbody", rows.map(line))));
 }
+
+/** A date and time for a table: on a narrow screen it takes two lines. */
+export const stackedTime = (seconds) =>
+  dateTime(seconds)
+    .split(" ")
+    .map((part) => h("span.stacks", part, " "));
 
 /** `pairs` is `[label, content]` for each; a falsy one is left out. */
 export const facts = (pairs) =>

@@ -44,10 +44,10 @@ export function pen(tag, label = tag) {
 }
 
 /** The range comes from the URL: `start` and `end`, or the `last` seconds up to now. */
-export function trendPanel(title, query, nowS, { pens, band, levels, lastS = 300 }) {
+export function trendPanel(title, query, { pens, band, levels, lastS = 300 }) {
   const isFixed = Number(query.end) > Number(query.start);
   const spanS = isFixed ? query.end - query.start : Number(query.last) || lastS;
-  const endS = isFixed ? Number(query.end) : nowS;
+  const endS = isFixed ? Number(query.end) : state.nowS;
   const range = isFixed ? { start_s: query.start, end_s: query.end } : { last_s: spanS };
   const tag = [...pens.map((one) => one.tag), ...(band ?? [])];
   const spec = {

@@ -2,10 +2,10 @@
 
 import { withQuery } from "../api.js";
 import { h } from "../dom.js";
-import { dateTime, number, phrase, plural } from "../format.js";
+import { number, phrase, plural } from "../format.js";
 import * as shown from "../parts/alarm.js";
 import { execute, guardedButton } from "../parts/command.js";
-import { panel, select, table, tabs } from "../parts/panel.js";
+import { panel, select, stackedTime, table, tabs } from "../parts/panel.js";
 import { go, here } from "../route.js";
 import { hasRole, notify, state } from "../state.js";
 import { alarmHeading, sourceFilter } from "./journals.js";
@@ -41,13 +41,7 @@ export default function alarmsView({ query }) {
           (alarm) =>
             h("span.inline", shown.alarmSymbol(alarm), h("span.optional", phrase(shown.PRIORITIES[alarm.priority]))),
         ],
-        [
-          sorter("Since", "time"),
-          (alarm) =>
-            dateTime(alarm.since_s)
-              .split(" ")
-              .map((part) => h("span.stacks", part, " ")),
-        ],
+        [sorter("Since", "time"), (alarm) => stackedTime(alarm.since_s)],
         [sorter("Source", "source"), shown.sourceLink],
         [
           "Alarm",
@@ -117,10 +111,10 @@ function actions(alarm) {
 
 /** Only those that the operator could see when asking: one that comes later stays unacknowledged. */
 function acknowledgeAll(alarms) {
-  async function act({ comment }) {
+  async function act(values) {
     const refusals = [];
-    for (const { id } of alarms)
-      await execute("acknowledge", { target: id, comment }).catch((error) => refusals.push(error.message));
+    for (const alarm of alarms)
+      await execute("acknowledge", shown.acknowledgement(alarm, values)).catch((error) => refusals.push(error.message));
     if (refusals.length) throw new Error(`${refusals.length} of ${alarms.length} were refused. ${refusals[0]}`);
     notify(`Acknowledged ${plural(alarms.length, "alarm")}.`);
   }

@@ -4,7 +4,9 @@ import { apiUrl, get } from "../api.js";
 import { h } from "../dom.js";
 import { phrase } from "../format.js";
 import { badge, empty, heading, panel, table } from "../parts/panel.js";
-import { notify, update } from "../state.js";
+import { update } from "../state.js";
+
+const RETRY_MS = 2000;
 
 let loading = null;
 let openApi = null;
@@ -15,7 +17,7 @@ async function load() {
 }
 
 export default function apiView() {
-  loading ??= load().catch((error) => notify(error.message));
+  loading ??= load().catch(() => setTimeout(() => (loading = null), RETRY_MS));
   return {
     title: "HTTP API",
     draw() {

@@ -1,4 +1,4 @@
-// Balancing across the site: which strings have most to win back.
+// Balancing across the site: what each string has to win back, and how it is getting on.
 
 import { rowsOf } from "../api.js";
 import { h } from "../dom.js";
@@ -44,7 +44,7 @@ export default function balancingView() {
           ),
           figure("Strings balancing", `${known("cells_balancing").filter(Boolean).length}\u00a0of ${strings.length}`),
           figure("Cells balancing", number(total("cells_balancing"))),
-          figure("Moved so far", amount(total("moved_ah"), 1, "Ah")),
+          figure("Moved so far", amount(total("moved_ah"), 2, "Ah")),
           figure(
             "Time left",
             hours(known("balance_left_h").length ? Math.max(...known("balance_left_h")) : null),

@@ -43,7 +43,7 @@ export default function cellView({ string: name, cell: digits, query }) {
       alarms: `alarms?source=${source}&state=all`,
       findings: `findings?string=${name}&cell=${number}`,
     },
-    draw({ cell, string, limits, alarms, findings, site }) {
+    draw({ cell, string, limits, alarms, findings }) {
       const neighbour = (label, other) =>
         other >= 1 &&
         other <= state.layout.strings[name].cells &&
@@ -78,7 +78,7 @@ export default function cellView({ string: name, cell: digits, query }) {
         h("div", { class: quality && "doubtful" }, readings(cell, limits)),
         h(
           "div.split.wide",
-          trendPanel(chart.label, query, site.time_s, trend),
+          trendPanel(chart.label, query, trend),
           h("div.stack", alarmPanel(alarms, source), panel("Findings", {}, findingItems(findings.findings))),
         ),
       ];
@@ -95,7 +95,9 @@ function readings(cell, limits) {
     );
   const work = cell.balancing
     ? `${amount(Math.abs(cell.balance_current_a), 2, "A")}, ${hours(cell.balance_left_h)} left`
-    : "Not now";
+    : cell.balancing === null
+      ? "Not known"
+      : "Not now";
   return figures(
     figure("Voltage", value("voltage_v"), null, gauge("voltage_v", CHARTS.voltage)),
     figure("Temperature", value("temperature_c"), null, gauge("temperature_c", CHARTS.temperature)),

@@ -2,7 +2,7 @@
 
 import { rowsOf } from "../api.js";
 import { h } from "../dom.js";
-import { amount, dateTime, median, number, phrase } from "../format.js";
+import { amount, median, moment, number, phrase } from "../format.js";
 import { fillBar } from "../parts/gauges.js";
 import { badge, figure, figures, heading, panel, table } from "../parts/panel.js";
 import { isDoubtful } from "../parts/string-frame.js";
@@ -30,14 +30,14 @@ export default function communicationsView() {
           "Link",
           (link) =>
             isDoubtful(link)
-              ? [badge(phrase(link.freshness), "bad"), h("p.quiet", `since ${dateTime(link.time_s)}`)]
+              ? [badge(phrase(link.freshness), "bad"), h("p.quiet", `since ${moment(link.time_s)}`)]
               : badge("Answers"),
         ],
         ["Address", (link) => link.address, "optional"],
         ["Latency", (link) => amount(link.latency_ms, 1, "ms"), "number"],
         ["", (link) => fillBar(link.latency_ms == null ? null : link.latency_ms / slowest), "bar optional"],
         ["Cells read every", (link) => amount(link.cell_period_s, 1, "s"), "number optional"],
-        ["Requests", (link) => number(link.requests), "number"],
+        ["Requests", (link) => number(link.requests), "number optional"],
         ["Writes", (link) => number(link.writes), "number optional"],
         count("Timeouts", "timeouts"),
         count("Exceptions", "exceptions"),

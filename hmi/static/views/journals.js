@@ -2,9 +2,9 @@
 
 import { withQuery } from "../api.js";
 import { h } from "../dom.js";
-import { dateTime, fromLocalTime, localTime, phrase } from "../format.js";
+import { fromLocalTime, localTime, phrase } from "../format.js";
 import { messageOf, prioritySymbol, remark, sourceLink, trendLink } from "../parts/alarm.js";
-import { badge, empty, heading, panel, select, table, tabs } from "../parts/panel.js";
+import { badge, empty, heading, panel, select, stackedTime, table, tabs } from "../parts/panel.js";
 import { go, here, href } from "../route.js";
 import { state } from "../state.js";
 
@@ -58,7 +58,7 @@ function journal({ path, route, query, filter, columns }) {
         rows?.length === limit && h("a.button", { href: here(older(rows)) }, "Older ›"),
       ];
       const body = rows
-        ? table([["Time", (row) => dateTime(row.time_s)], ...columns], rows, { none: "Nothing is recorded" })
+        ? table([["Time", (row) => stackedTime(row.time_s)], ...columns], rows, { none: "Nothing is recorded" })
         : empty("Loading…");
       return [alarmHeading(path), panel(PARTS[path], { tools, kind: "grow compact" }, body)];
     },
@@ -93,7 +93,7 @@ export function alarmHistory({ query }) {
 /** The journal has them as JSON, which it cuts short when they are very long. */
 function argumentsOf({ details }) {
   try {
-    const given = Object.entries(JSON.parse(details)).filter(([, value]) => value !== "");
+    const given = Object.entries(JSON.parse(details)).filter(([, value]) => value !== "" && value !== null);
     return given.map(([name, value]) => `${phrase(name)}: ${value}`).join(" · ");
   } catch {
     return details;

@@ -73,7 +73,7 @@ export default function limitsView({ string: name }) {
           parse: ({ value }) => ({ limit, value: Number(value) }),
         });
       const columns = (group) => [
-        ["Limit", ([, label]) => label],
+        ["Limit", ([, label]) => label, "wraps"],
         ["In force", ([key]) => amount(limits[key], decimalsOf(key), unitOf(key)), "number"],
         ["", (row) => change(group, row), "actions"],
       ];

@@ -53,7 +53,11 @@ export default function maintenanceView() {
           : plural(total, "finding");
       return [
         heading("Maintenance", { tools }),
-        panel(title, { kind: "grow" }, table(columns, findings, { none: "The latest diagnosis found nothing" })),
+        panel(
+          title,
+          { kind: "grow" },
+          table(columns, findings, { none: "No findings so far. A string is judged only once it has enough history." }),
+        ),
       ];
     },
   };

@@ -101,7 +101,7 @@ function bankPanel(banks, strings) {
   const byName = strings && Object.fromEntries(strings.map((string) => [string.name, string]));
   const columns = [
     ["Bank", ({ name }) => h("a.name", { href: href(`banks/${name}`) }, name)],
-    ["Power", (bank) => amount(bank.power_kw, 0, "kW"), "number"],
+    ["Power", (bank) => amount(bank.power_kw, Math.abs(bank.power_kw) < 100 ? 1 : 0, "kW"), "number"],
     ["SoC", (bank) => signal("bank", "soc_pct", bank), "number"],
     !strings && ["Voltage", (bank) => amount(bank.voltage_v, 1, "V"), "number optional"],
     !strings && ["Current", (bank) => amount(bank.current_a, 1, "A"), "number"],

@@ -36,7 +36,7 @@ export default function stringBalancingView({ string: name, query }) {
     title: `Balancing of ${name}`,
     section: "balancing",
     topics: { string: `strings/${name}`, columns: `strings/${name}/cells?signals=${SIGNALS}` },
-    draw({ string, columns, site }) {
+    draw({ string, columns }) {
       const cells = rowsOf(columns).map((cell, at) => ({
         ...cell,
         number: at + 1,
@@ -54,7 +54,7 @@ export default function stringBalancingView({ string: name, query }) {
           circuitPanel(string, cells, query),
           panel("Why, or why not", { kind: "compact" }, reasons(cells)),
         ),
-        h("div.split", trendPanel("Capacity won back", query, site.time_s, { pens, lastS: 3600 }), surplusPanel(cells)),
+        h("div.split", trendPanel("Capacity won back", query, { pens, lastS: 3600 }), surplusPanel(cells)),
       ];
     },
   };

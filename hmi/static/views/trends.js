@@ -20,7 +20,7 @@ export default function trendsView({ query }) {
   return {
     title: "Trends",
     section: "trends",
-    draw({ site }) {
+    draw() {
       const chip = (tag) =>
         h(
           "a.button",
@@ -36,7 +36,7 @@ export default function trendsView({ query }) {
       return [
         heading("Trends", { beside: tags.map(chip), tools: picker(tags, first) }),
         tags.length
-          ? trendPanel("Drag across the chart to zoom", query, site.time_s, { pens: tags.map((tag) => pen(tag)) })
+          ? trendPanel("Drag across the chart to zoom", query, { pens: tags.map((tag) => pen(tag)) })
           : panel("Chart", { kind: "grow" }, empty("Add a signal")),
       ];
     },
