@@ -4,8 +4,9 @@
 alarms and the historian, while an OPC UA client is subscribed to every cell array of every string. The
 strings start near full, so most have cells to bleed. The simulator and the clients are other processes on
 the same machine, and are not counted. CPU is the service's user and system time over the wall time, and
-memory its peak resident size since start. The site runs for ten minutes and the smaller sizes for two; the
-seal period is half the run, so each run seals as much as it records. All the while cells are driven into
+memory its peak resident size since start. The ten-minute run is the worst ten minutes of an hour: it starts
+with the last hour of all 240 strings unsealed in the store, and seals it. The other runs take two minutes
+with a seal period of one, so each seals as much as it records. All the while cells are driven into
 overvoltage, and latency runs from the Modbus reply that completes the delay to the event's arrival at a
 second client, whose 10 ms publishing interval is not taken off.
 """
@@ -21,10 +22,12 @@ from typing import Any
 
 import numpy as np
 import psutil
+import pyarrow.parquet as pq
 import tomli_w
 from asyncua import ua
 
 from benchmarks.figures import Figure
+from benchmarks.historian_feed import HOUR_S, leave_last_hour_unsealed
 from benchmarks.opcua_peers.client import connected, watch_arrays
 from benchmarks.processes import spawned
 from benchmarks.sites import CELLS, OPEN_OPCUA, site_of, string_tables
@@ -46,7 +49,8 @@ class Run:
     peak_mib: float
     missed: int
     stale: int
-    seals: int
+    sealed_min: float
+    """Of every cell."""
     arrays_per_s: float
     latencies_ms: list[float]
 
@@ -116,16 +120,18 @@ async def _observe(service: Service, seconds: float, arrivals: _Arrivals) -> tup
         return cores, await client.value("Site.MissedScans") - missed, start_s, time.time()
 
 
-def measure(strings: int, seconds: float) -> Run:
+def measure(strings: int, seconds: float, seal_s: int = 60) -> Run:
     with tempfile.TemporaryDirectory() as name, spawned(_simulate, strings) as (simulator, _):
         folder, arrivals = Path(name), _Arrivals()
         ports = simulator.recv()
+        if seal_s == HOUR_S:
+            leave_last_hour_unsealed(folder / "data", strings)
         document = {
             "site": {"name": "Benchmark"},
             "opcua": OPEN_OPCUA,
             "hmi": {"port": 0},
             "sunspec": {"port": 0},
-            "historian": {"seal_s": int(seconds / 2)},
+            "historian": {"seal_s": seal_s},
             "strings": string_tables(strings, ports),
         }
         (folder / "site.toml").write_text(tomli_w.dumps(document))
@@ -136,9 +142,8 @@ def measure(strings: int, seconds: float) -> Run:
             subscriber.recv()
             cores, missed, start_s, end_s = asyncio.run(_observe(service, seconds, arrivals))
             status = Path(f"/proc/{service.process.pid}/status").read_text()
-            seals = sum(
-                path.stat().st_mtime > start_s for path in folder.glob("data/history/raw/*/*.cells.parquet")
-            )
+            files = folder.glob("data/history/raw/*/*.cells.parquet")
+            sealed = sum(pq.read_metadata(path).num_rows for path in files if path.stat().st_mtime > start_s)
             subscriber.send(None)
             arrays_per_s = subscriber.recv()
         simulator.send(None)
@@ -152,15 +157,16 @@ def measure(strings: int, seconds: float) -> Run:
         for string, raised_s, arrived_s in arrivals.raised
     ]
     peak_mib = int(status.split("VmHWM:")[1].split()[0]) / 1024
-    return Run(
-        cores, peak_mib, missed, sum(map(np.count_nonzero, quality)), seals, arrays_per_s, latencies_ms
-    )
+    stale, sealed_min = sum(map(np.count_nonzero, quality)), sealed / strings / CELLS / 60
+    return Run(cores, peak_mib, missed, stale, sealed_min, arrays_per_s, latencies_ms)
 
 
 def run() -> list[Figure]:
-    container, tenth, site = measure(12, 120), measure(24, 120), measure(240, 600)
+    container, tenth, whole = (measure(strings, 120) for strings in (12, 24, 240))
+    container_mib = measure(12, 30, seal_s=HOUR_S).peak_mib
+    site = measure(240, 600, seal_s=HOUR_S)
     median_ms, p99_ms = np.percentile(site.latencies_ms, [50, 99])
-    cpu_growth, memory_growth = site.cores / tenth.cores, site.peak_mib / tenth.peak_mib
+    cpu_growth, memory_growth = whole.cores / tenth.cores, whole.peak_mib / tenth.peak_mib
     return [
         Figure("240 strings (99,840 cells): CPU", f"{site.cores:.2f} cores", "at most 1", site.cores <= 1),
         Figure(
@@ -168,7 +174,8 @@ def run() -> list[Figure]:
         ),
         Figure("240 strings: scans missed in ten minutes", str(site.missed), "0", site.missed == 0),
         Figure("240 strings: polls too late for their scan", str(site.stale), "0", site.stale == 0),
-        Figure("240 strings: files sealed meanwhile", str(site.seals), "at least 1", site.seals > 0),
+        Figure("240 strings: history sealed meanwhile", f"{site.sealed_min:.0f} minutes of every cell"),
+        Figure("240 strings: CPU when it seals only what it records", f"{whole.cores:.2f} cores"),
         Figure("240 strings: arrays sent to the client", f"{site.arrays_per_s:,.0f} a second"),
         Figure(
             f"240 strings: Modbus reply to OPC UA event, {len(site.latencies_ms)} alarms",
@@ -183,10 +190,10 @@ def run() -> list[Figure]:
             container.cores <= 0.15,
         ),
         Figure(
-            "12 strings: peak memory",
-            f"{container.peak_mib:.0f} MiB",
+            "12 strings: peak memory, sealing an hour",
+            f"{container_mib:.0f} MiB",
             "at most 400",
-            container.peak_mib <= 400,
+            container_mib <= 400,
         ),
         Figure("From 24 to 240 strings: CPU", f"{cpu_growth:.1f} times", "at most 10", cpu_growth <= 10),
         Figure(
