@@ -11,8 +11,9 @@ import historian
 import opcua_server
 from benchmarks.opcua_peers.process import say
 from benchmarks.sites import CELLS, OPEN_OPCUA, site_of, string_tables
+from cellward.service.scanning import MAX_RIGHT_OF_WAY_S
 from cellward.service.stack import SWITCH_INTERVAL_S
-from plant import Accounts, Plant
+from plant import Accounts, Plant, right_of_way
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
 from plant.serving import in_thread
@@ -40,7 +41,8 @@ def main(strings: int, data: Path) -> None:
                 say(time.process_time() - time.thread_time())
             else:
                 started_s = time.monotonic()
-                scan(plant, noise)
+                with right_of_way.taken(MAX_RIGHT_OF_WAY_S):  # as the service does
+                    scan(plant, noise)
                 say(time.monotonic() - started_s)
 
 
