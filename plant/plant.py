@@ -40,6 +40,10 @@ class Plant:
             for string in site.strings
         }
         self._observers: tuple[Observer, ...] = ()
+        self.draw_first()
+
+    def draw_first(self) -> None:
+        """What clients see until the first scan. Call it again when saved state has been taken up."""
         self.snapshot = self._draw(scan=0, scan_ms=0.0, missed_scans=0)
 
     # The field side

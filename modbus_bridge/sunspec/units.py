@@ -9,7 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pymodbus.constants import ExcCodes
 
 from modbus_bridge.sunspec import points
-from modbus_bridge.sunspec.models import Model, Values
+from modbus_bridge.sunspec.models import Model, Values, symbols
 from modbus_bridge.sunspec.points import CONNECT, DISCONNECT, Filled
 from plant import Plant, Snapshot
 from plant.alarms import Kind
@@ -128,6 +128,7 @@ class Bank(Unit):
         ]
         return {
             **points.battery(snapshot.banks[self.name], states, self._strings, limits, alarms, self._sign),
+            **({} if snapshot.scan else {"State": symbols(802, "State")["INITIALIZING"]}),
             "LocRemCtl": not self._config.allow_writes,
             "Hb": int(snapshot.time_s) % 0xFFFF,  # by the scan, so it stands still if scanning does
             "CtrlHb": self._heartbeat,

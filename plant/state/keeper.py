@@ -49,6 +49,7 @@ class StateKeeper(Observer):
     def __enter__(self) -> Self:
         self._load(plant_file.NAME, plant_file.resume)
         self._load(cells_file.NAME, cells_file.resume)
+        self._plant.draw_first()
         self._plant.subscribe(self)
         self._thread.start()
         return self

@@ -31,6 +31,7 @@ def test_trips_shelves_and_settings_survive_a_restart(tmp_path):
         bench.execute(c.ChangeLimit("S01", "charge_a", 100))
     again = restarted(bench)
     with StateKeeper(again.plant):
+        assert again.plant.snapshot.strings["S01"].tripped  # already before the first scan
         string = again.run(10).strings["S01"]
         assert list(map(repr, again.plant.alarms())) == list(map(repr, bench.plant.alarms()))
         assert again.events == []

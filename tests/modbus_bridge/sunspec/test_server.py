@@ -170,6 +170,12 @@ def test_bad_requests_get_their_exception_codes(served):
     assert [reply.exception_code for reply in replies] == [1, 2, 2, 3, 11]
 
 
+def test_before_the_first_scan_the_bank_is_initializing_and_not_at_fault(served):
+    (battery,) = served(Bench(make_site(sunspec={"port": 0})).plant)(1).models[802]
+    battery.read()
+    assert (battery.State.value, battery.AChaMax.value) == (2, 0)
+
+
 def test_dead_connections_keep_no_inverter_out_and_push_none_out(served):
     address = ("127.0.0.1", served(Bench(make_site(sunspec={"port": 0})).plant).port)
     with ExitStack() as clients:
