@@ -18,6 +18,7 @@ from plant.field import Abilities, LinkHealth, Outputs, Reading
 from plant.protection import Bus, CellAlarms, Derating, StringAlarms, Switchgear
 from plant.protection.adjustments import adjusted, still_valid
 from plant.protection.derating import Operation
+from plant.protection.plausibility import plausible
 from plant.signals import Quality
 from plant.snapshot import Connection, LimitTerm
 from plant.temperatures import Temperatures
@@ -112,7 +113,7 @@ class Supervisor:
         self._alarms.set_limits(self.limits)
 
     def accept(self, reading: Reading) -> Outputs | None:
-        elapsed_s = self._summary_age.lap()
+        reading, elapsed_s = plausible(reading, self.config), self._summary_age.lap()
         self.reading, self.time_s, self.freshness = reading, self._clock.utc_s(), Quality.GOOD
         self._book.report(self.name, Kind.LINK, None)
         cells_elapsed_s = self._protect(elapsed_s, reading)

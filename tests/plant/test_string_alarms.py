@@ -27,6 +27,8 @@ def bench():
         ({"warnings": ("fan",)}, Kind.CONTROLLER_WARNING, None),
         ({"trips": ("short circuit",)}, Kind.CONTROLLER_TRIP, None),
         ({"current_a": math.nan}, Kind.SENSORS, None),
+        ({"current_a": 9000.0}, Kind.CURRENT, Level.HIGH_HIGH),
+        ({"current_a": -2147483.647}, Kind.SENSORS, None),
         ({"temperatures_c": np.array([6553.5, np.nan])}, Kind.SENSORS, None),
     ],
 )
@@ -37,7 +39,7 @@ def test_a_reading_raises_its_one_alarm_and_clears_it(bench, reading, kind, leve
     assert [
         (alarm.kind, alarm.level) for alarm in bench.plant.alarms() if alarm.kind is not Kind.CONTACTOR
     ] == [(kind, level)]
-    assert string.tripped == (kind is Kind.CONTROLLER_TRIP or level is Level.LOW_LOW)
+    assert string.tripped == (kind is Kind.CONTROLLER_TRIP or level in (Level.LOW_LOW, Level.HIGH_HIGH))
     bench.readings["S01"] = normal
     bench.run(1)
     assert not bench.plant.alarm(f"S01.{kind}").active
@@ -50,6 +52,14 @@ def test_one_failed_temperature_sensor_is_an_alarm_that_leaves_the_limits_alone(
     bench.readings["S01"]["temperatures_c"] = np.full(4, 25.0)
     bench.run(1)
     assert bench.active_alarms() == []
+
+
+def test_one_absurd_reading_is_neither_published_nor_counted(bench):
+    before = bench.plant.snapshot.strings["S01"]
+    bench.readings["S01"] |= {"current_a": 2e6, "voltage_v": 3e38, "soc_pct": 655.35}
+    string = bench.run(1).strings["S01"]
+    assert (string.quality("current_a"), string.quality("controller_soc_pct")) == (Quality.NO_READING,) * 2
+    assert (string.voltage_v, string.soc_pct) == pytest.approx((before.voltage_v, before.soc_pct), abs=0.1)
 
 
 def test_a_hot_sensor_is_named_by_its_first_cell(bench):
