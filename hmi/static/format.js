@@ -50,7 +50,7 @@ export function flow(value) {
   return Math.abs(value) < 0.05 ? "At rest" : value > 0 ? "Discharging" : "Charging";
 }
 
-export function duration(seconds) {
+function duration(seconds) {
   if (seconds == null) return UNKNOWN;
   if (seconds < 90) return amount(seconds, 0, "s");
   if (seconds < 90 * 60) return amount(seconds / 60, 0, "min");

@@ -39,10 +39,7 @@ class AuditEvent(Event):
 
     @property
     def arguments(self) -> dict[str, object]:
-        try:
-            return dict(json.loads(self.record.details))
-        except (ValueError, TypeError):  # there are none, or the journal cut them short
-            return {}
+        return _arguments(self.record)
 
     @property
     def method(self) -> Key:
@@ -60,10 +57,18 @@ class AuditEvent(Event):
         return method
 
 
+def _arguments(record: AuditRecord) -> dict[str, object]:
+    try:
+        return dict(json.loads(record.details))
+    except (ValueError, TypeError):  # there are none, or the journal cut them short
+        return {}
+
+
 def audit_event(record: AuditRecord, topology: Topology, server_uri: str) -> AuditEvent:
     """Its id follows from the record, so that history gives the same one. Viewers see commands only."""
     places = topology.lineage(record.target) if record.is_command else []
-    words = [f"{record.user}:" if record.user else "", record.action, record.target, record.details]
+    given = [f"{name}={value!r}" for name, value in _arguments(record).items() if value not in (None, "")]
+    words = [f"{record.user}:" if record.user else "", record.action, record.target, *given]
     outcome = f"{'done' if record.accepted else 'refused'}. {record.reason}".strip()
     return AuditEvent(
         hashlib.sha256(repr((round(record.time_s, 3), astuple(record)[1:])).encode()).digest()[:16],

@@ -1,6 +1,6 @@
 """Write and Call (Part 4, 5.11.4 and 5.12.2). Whatever changes the plant goes through `Plant.execute`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from opcua_server.events.standing import StandingAlarms
 from opcua_server.security.endpoints import VIA
 from opcua_server.security.session import Session
 from opcua_server.space.address_space import AddressSpace
+from opcua_server.space.arguments import checked, fits, plain
 from opcua_server.space.attributes import Attribute
 from opcua_server.space.members import arguments_of
 from opcua_server.space.nodes import Class, ConditionPart, Limit, Node
@@ -33,8 +34,6 @@ from plant.alarms import alarm_id
 from plant.commands import ChangeLimit, Command, Refusal, User
 
 _WANTS_REASONS = 0b11_1110_0000  # the operation-level bits of ReturnDiagnostics
-_NUMBERS = {Type(number) for number in range(Type.SByte.value, Type.Double.value + 1)}
-
 _STATUSES: dict[Refusal, int] = {
     Refusal.FORBIDDEN: Status.BadUserAccessDenied,
     Refusal.UNKNOWN_TARGET: Status.BadNodeIdUnknown,
@@ -52,12 +51,6 @@ class ServerMethod:
     arguments: int
     run: Callable[..., list[ua.Variant] | None]
     """Takes the session first."""
-
-
-class _WrongArguments(Fault):
-    def __init__(self, each: list[int]) -> None:
-        super().__init__(Status.BadInvalidArgument, "An argument has the wrong type.")
-        self.each = each
 
 
 class Commanding:
@@ -92,9 +85,9 @@ class Commanding:
             raise Fault(Status.BadNotWritable)
         if write.IndexRange or (given.StatusCode and not given.StatusCode.is_good()):
             raise Fault(Status.BadWriteNotSupported)
-        if not _fits(given.Value, Type.Double):
+        if not fits(given.Value, Type.Double):
             raise Fault(Status.BadTypeMismatch)
-        command = ChangeLimit(node.place.owner, limit.key, _plain(given.Value, Type.Double))
+        command = ChangeLimit(node.place.owner, limit.key, plain(given.Value, Type.Double))
         self._execute(command, user, {Refusal.INVALID: Status.BadOutOfRange})
 
     async def _call(self, request: Request) -> bytes:
@@ -116,7 +109,7 @@ class Commanding:
         target, key = self._space.node(key_of(call.ObjectId)), key_of(call.MethodId)
         given = call.InputArguments or []
         if (standard := self._server_methods.get(key)) and target.key in standard.objects:
-            return standard.run(session, *_arguments(given, [Type.UInt32] * standard.arguments)) or []
+            return standard.run(session, *checked(given, [Type.UInt32] * standard.arguments)) or []
         if target.place is None or target.declaration.node_class != Class.Object:
             raise Fault(Status.BadMethodInvalid)
         match self._method_of(target, key).declaration.behind:
@@ -126,7 +119,7 @@ class Commanding:
                 )
                 return []
             case type() as command:
-                values = _arguments(given, list(arguments_of(command).values()))
+                values = checked(given, list(arguments_of(command).values()))
                 return [
                     ua.Variant(self._execute(command(target.place.name, *values), session.user), Type.String)
                 ]
@@ -154,7 +147,7 @@ class Commanding:
         return methods
 
     def _act_on_alarm(self, alarm: str, method: ConditionMethod, given: list[ua.Variant], user: User) -> None:
-        values = _arguments(given, method.arguments)
+        values = checked(given, method.arguments)
         if user.role >= method.role:  # anybody else is for the plant to refuse, and to journal
             names_an_event = method.arguments[:1] == (Type.ByteString,)
             self._alarms.check(alarm, method.needs_enabled, (values[0] or b"") if names_an_event else None)
@@ -170,30 +163,6 @@ class Commanding:
 async def _decoded_first(request: Request, kind: type) -> Any:
     """So that a request which is cut short does nothing."""
     return request.pacer.each([operation async for operation in request.operations(kind, MAX_NODES_PER_CALL)])
-
-
-def _arguments(given: Sequence[ua.Variant], kinds: Sequence[ua.VariantType]) -> list[Any]:
-    if len(given) != len(kinds):
-        raise Fault(Status.BadArgumentsMissing if len(given) < len(kinds) else Status.BadTooManyArguments)
-    pairs = list(zip(given, kinds, strict=True))
-    if not all(_fits(*pair) for pair in pairs):
-        raise _WrongArguments([GOOD if _fits(*pair) else Status.BadTypeMismatch for pair in pairs])
-    return [_plain(*pair) for pair in pairs]
-
-
-def _fits(given: ua.Variant, kind: ua.VariantType) -> bool:
-    """Any number will do for a number, and a plain text or nothing for a comment."""
-    if kind == Type.LocalizedText and given.VariantType in (Type.Null, Type.String):
-        return not given.is_array
-    return not given.is_array and given.VariantType in (_NUMBERS if kind in _NUMBERS else {kind})
-
-
-def _plain(given: ua.Variant, kind: ua.VariantType) -> Any:
-    if given.VariantType == Type.Float:
-        return float(f"{given.Value:.7g}")  # 3.65 as a Float is a little more than 3.65
-    if kind in (Type.String, Type.LocalizedText):
-        return (getattr(given.Value, "Text", given.Value) or "").encode(errors="replace").decode()
-    return float(given.Value) if kind == Type.Double else given.Value
 
 
 def _diagnostics(request: Request, reasons: list[str | None]) -> bytes:

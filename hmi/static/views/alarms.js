@@ -4,11 +4,11 @@ import { withQuery } from "../api.js";
 import { h } from "../dom.js";
 import { number, phrase, plural } from "../format.js";
 import * as shown from "../parts/alarm.js";
+import { alarmHeading, sourceFilter } from "../parts/alarm-frame.js";
 import { execute, guardedButton } from "../parts/command.js";
 import { panel, select, stackedTime, table, tabs } from "../parts/panel.js";
 import { go, here } from "../route.js";
 import { hasRole, notify, state } from "../state.js";
-import { alarmHeading, sourceFilter } from "./journals.js";
 
 const STATES = {
   shown: "Current",

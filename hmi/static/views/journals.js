@@ -4,30 +4,12 @@ import { withQuery } from "../api.js";
 import { h } from "../dom.js";
 import { fromLocalTime, localTime, phrase } from "../format.js";
 import { messageOf, prioritySymbol, remark, sourceLink, trendLink } from "../parts/alarm.js";
-import { badge, empty, heading, panel, select, stackedTime, table, tabs } from "../parts/panel.js";
-import { go, here, href } from "../route.js";
-import { state } from "../state.js";
+import { alarmHeading, PARTS, sourceFilter } from "../parts/alarm-frame.js";
+import { badge, empty, panel, stackedTime, table } from "../parts/panel.js";
+import { go, here } from "../route.js";
 
 const PAGE = 100;
-const PARTS = { alarms: "List", "alarms/history": "History", "alarms/audit": "Audit trail" };
 const BY_ITSELF = ["raised", "changed", "cleared"];
-
-export function alarmHeading(path, tools) {
-  const beside = tabs(
-    "Parts",
-    Object.entries(PARTS).map(([key, label]) => [label, href(key), key === path]),
-  );
-  return heading("Alarms", { beside, tools });
-}
-
-export function sourceFilter(source) {
-  const names = new Set([source, ...Object.keys(state.layout.strings)].filter(Boolean));
-  const options = [["", "Any source"], ...[...names].map((name) => [name, name])];
-  return select(
-    { "aria-label": "Source", value: source ?? "", onchange: ({ target }) => go({ source: target.value }) },
-    options,
-  );
-}
 
 /** Newest first, a page at a time; `limit` grows when more than a page share one moment. */
 function journal({ path, route, query, filter, columns }) {
