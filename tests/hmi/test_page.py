@@ -62,6 +62,12 @@ def test_every_view_has_a_url_and_the_banner_and_fits_a_tablet(page, rig):
     page.goto(f"{rig.url}/#/alarms")
     expect(page.locator("main").get_by_text(re.compile("^Cell 9: high temperature"))).to_be_visible()
 
+    raised = page.locator(".top-alarm time")
+    expect(raised).to_have_text(re.compile(r"^01:00:0\d$"))
+    rig.bench.clock.advance(86_400)
+    rig.bench.run()
+    expect(raised).to_have_text(re.compile(r"^2026-01-01 01:00:0\d$"))
+
 
 def test_a_dead_string_looks_stale_and_recovers(page, rig):
     page.goto(f"{rig.url}/#/strings/S01")
@@ -165,21 +171,20 @@ def test_names_and_comments_stay_text(page, make_rig, tmp_path):
     expect(page.locator("img")).to_have_count(1)
 
 
-def test_an_alarm_shows_its_date_once_it_is_not_todays(page, rig):
-    rig.bench.hold(cell=17, voltage_v=3.62, seconds=6)
-    page.goto(f"{rig.url}/#/alarms")
-    expect(page.locator(".top-alarm time")).to_have_text("01:00:05")
-    rig.bench.clock.advance(86_400)
-    rig.bench.run()
-    expect(page.locator(".top-alarm time")).to_have_text("2026-01-01 01:00:05")
-
-
 def test_a_refused_command_shows_the_plants_reason(page, rig):
     rig.add_user("operator")
-    rig.bench.hold(cell=17, voltage_v=3.7, seconds=6)
+    rig.bench.hold(cell=17, voltage_v=3.62, seconds=6)
     page.goto(f"{rig.url}/#/strings/S01")
     page.get_by_role("button", name="Log in").click()
     log_in(page, "operator")
+    page.get_by_label("Alarm banner").get_by_role("button", name="Acknowledge").click()
+    rig.bench.hold(cell=17, voltage_v=3.7, seconds=6)
+    page.keyboard.press("Enter")
+    expect(page.locator(".refusal")).to_contain_text("become worse: S01.Cell017 overvoltage trip")
+    assert "409" in page.errors.pop()
+    page.keyboard.press("Escape")
+    rig.bench.audit.clear()
+
     page.get_by_role("button", name="Reset trip").click()
     assert not any(record.is_command for record in rig.bench.audit)
     page.locator("dialog").get_by_role("button", name="Reset trip").click()

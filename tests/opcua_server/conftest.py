@@ -1,8 +1,11 @@
 import shutil
+import sys
 from contextlib import ExitStack
+from subprocess import CompletedProcess
 
 import pytest
 
+from cellward.cli import main
 from opcua_server import CertificateStore
 from tests.opcua_server.rig import Rig
 
@@ -30,3 +33,16 @@ async def rig(start):
 @pytest.fixture
 async def client(rig):
     return await rig.connect()
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """In this process, since each new one would import asyncua. The manual's tests run the real command."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["cellward", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+
+    return run
