@@ -19,22 +19,20 @@ class NumpyAlarms:
     def __init__(self, limits: Limits, floor_v: float, strings: int, cells: int) -> None:
         self._limits, self._floor_v = limits, floor_v
         self.level, self._reached = np.zeros((2, strings, cells), np.int8)
-        self._warning_s, self._trip_s = np.zeros((2, strings, cells))
+        self._warning_s, self._trip_s, self._previous_v = np.zeros((3, strings, cells))
         self._quiet = np.ones(strings, bool)
 
     def step(self, elapsed_s: float, read_v: Floats, string_v: Floats) -> Floats:
         """Returns the voltages that can be trusted."""
-        self.min_cell, self.max_cell = read_v.argmin(axis=1), read_v.argmax(axis=1)
-        strings = np.arange(len(read_v))
-        min_v, max_v = read_v[strings, self.min_cell], read_v[strings, self.max_cell]
+        min_v, max_v = read_v.min(axis=1), read_v.max(axis=1)
         self.adds_up = abs(read_v.sum(axis=1) - string_v) <= 0.05 * abs(string_v)
-        self.quality = ~((read_v >= self._floor_v) & (read_v <= 5)) * np.uint8(3)
-        self.previous_v, self.shown_v, trusted_v = read_v.copy(), read_v.copy(), read_v.copy()
+        self.healthy = (min_v >= self._floor_v) & (max_v <= 5) & (max_v - min_v < 0.2)
+        np.copyto(self._previous_v, read_v)
         outside = (min_v <= self._limits.cell_low_v) | (max_v >= self._limits.cell_high_v)
         rows = np.flatnonzero(outside | ~self._quiet)
         if rows.size:
-            self._step_levels(elapsed_s, rows, trusted_v[rows])
-        return trusted_v
+            self._step_levels(elapsed_s, rows, read_v[rows])
+        return read_v
 
     def _step_levels(self, elapsed_s: float, rows: np.ndarray, volts: Floats) -> None:
         limits, held, before = self._limits, self.level[rows], self._reached[rows]

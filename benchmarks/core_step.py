@@ -4,8 +4,13 @@
 every scan; one string has a cell in alarm. The core is called from Python string by string, as the service
 calls it. The peer is the same arithmetic in NumPy, in the same precision, checked to give the same results.
 It is timed twice: on the whole site in one call, which is NumPy's best case, and string by string as
-readings arrive. Each time is the least of 30 scans. Copying the plan into the snapshot is left out on both
-sides, and so is the planner's reading of the voltages, which comes once in minutes.
+readings arrive. Each time is the least of 30 scans. The planner's reading of the voltages, which comes once
+in minutes, is left out on both sides. So is handing each string's results to the snapshot and the bridge,
+as arrays and objects of its own; one row adds that to the core alone.
+
+The core runs string by string so that no alarm waits for another string's poll. What keeps it from ten times
+NumPy's best case is the cost of 720 calls, and of fetching some 60 kB of readings and state for each string
+from beyond the processor's near caches.
 """
 
 from dataclasses import dataclass
@@ -21,11 +26,12 @@ from benchmarks.figures import Figure
 from core_rs.balancing import Balancer
 from core_rs.cells import Estimator, SimulatedCells
 from core_rs.protection import CellWatch, Levels
-from plant.balancing import bounds_of, setup_of, tuning_of
+from plant.balancing import Situation, StringBalancer, bounds_of, setup_of, tuning_of
 from plant.cell_models import load_model
 from plant.columns import Codes, Floats
 from plant.config import StringConfig
-from plant.field import BalanceCommand
+from plant.estimation import StringEstimator
+from plant.field import BalanceCommand, BalancerFeedback
 from simulator.balancer_board import BalancerBoard
 
 PARTS = ("alarms", "estimate", "plan")
@@ -76,13 +82,16 @@ class Field:
         return Scan(*map(np.array, zip(*rows, strict=True)))
 
 
+def watch_of(config: StringConfig) -> CellWatch:
+    limits = config.limits
+    delays_s = limits.warning_delay_s, limits.trip_delay_s
+    return CellWatch(Levels(thresholds_of(limits), limits.cell_deadband_v, *delays_s), config.cells, FLOOR_V)
+
+
 class Core:
     def __init__(self, config: StringConfig, strings: int) -> None:
         limits, tuning = config.limits, tuning_of(config, SCAN_S)
-        levels = Levels(
-            thresholds_of(limits), limits.cell_deadband_v, limits.warning_delay_s, limits.trip_delay_s
-        )
-        self.watches = [CellWatch(levels, config.cells, FLOOR_V) for _ in range(strings)]
+        self.watches = [watch_of(config) for _ in range(strings)]
         self.estimators = [Estimator(MODEL, config.cells) for _ in range(strings)]
         self.balancers = [Balancer(setup_of(config), tuning, MODEL, "charge") for _ in range(strings)]
         self.estimate, self._bounds = np.empty((4, config.cells)), bounds_of(limits)
@@ -105,6 +114,32 @@ class Core:
             )
             marks.append((start, watched, estimated, perf_counter()))
         return np.asarray(np.diff(marks).sum(axis=0))
+
+
+class Wrapped:
+    """The same calls through the plant's own classes, which hand out each string's results."""
+
+    def __init__(self, config: StringConfig, strings: int) -> None:
+        self._limits = config.limits
+        self._strings = [
+            (watch_of(config), StringEstimator(config), StringBalancer(config, SCAN_S))
+            for _ in range(strings)
+        ]
+
+    def step(self, scan: Scan, elapsed_s: float = SCAN_S) -> Floats:
+        readings, results = [scan.of(string) for string in range(len(self._strings))], []
+        start = perf_counter()
+        for (watch, estimator, balancer), reading in zip(self._strings, readings, strict=True):
+            current_a, string_v, volts, celsius, balance_a, actions, moved_ah = reading
+            volts = watch.step(elapsed_s, volts, string_v).trusted_v
+            estimate = estimator.step(elapsed_s, current_a, volts, celsius, balance_a)
+            feedback = BalancerFeedback(actions, moved_ah, ())
+            situation = Situation(
+                elapsed_s, current_a, volts, celsius, estimate, feedback, self._limits, None
+            )
+            results.append((estimate, balancer.step(situation)))
+        self._results = results  # kept until the next scan's replace them, as a snapshot is
+        return np.array([perf_counter() - start])
 
 
 class Peer:
@@ -138,28 +173,28 @@ def check_agreement(core: Core, peer: Peer) -> None:
         raise AssertionError("the scenario has no alarm, or no bleeding")
 
 
-def race(strings: int, cells: int, scans: int) -> tuple[Floats, Floats, Floats]:
-    """Seconds for each part in the quickest scan of the core, NumPy at once, and NumPy string by string."""
+def race(strings: int, cells: int, scans: int) -> list[Floats]:
+    """The quickest scan of the core, the wrapped core, NumPy at once, and NumPy string by string."""
     table = {"name": "S01", "profile": "cellward", "host": "127.0.0.1", "port": 502, "chemistry": "lfp"}
     config = StringConfig.model_validate(
         table | {"cells": cells, "capacity_ah": MODEL.capacity_ah, "balancing": {"reading_every_s": 3600}}
     )
-    field, core = Field(config, strings), Core(config, strings)
+    field, core, wrapped = Field(config, strings), Core(config, strings), Wrapped(config, strings)
     scan = field.scan(0.0, core)
     core.step(scan, 0.0)
     at_once = Peer(config, core, slice(None))
     one_by_one = [Peer(config, core, slice(string, string + 1)) for string in range(strings)]
-    for peer in (at_once, *one_by_one):
-        peer.step(scan, 0.0)
+    for side in (wrapped, at_once, *one_by_one):
+        side.step(scan, 0.0)
     field.overcharge_a_cell()
 
     times = []
     for number in range(scans):
         scan = field.scan(20.0 * (-1) ** number, core)
-        times.append((core.step(scan), at_once.step(scan), sum(peer.step(scan) for peer in one_by_one)))
+        whole_s = [side.step(scan) for side in (core, wrapped, at_once)]
+        times.append([*whole_s, np.sum([peer.step(scan) for peer in one_by_one], axis=0)])
     check_agreement(core, at_once)
-    core_s, at_once_s, one_by_one_s = (min(side, key=np.sum) for side in zip(*times, strict=True))
-    return core_s, at_once_s, one_by_one_s
+    return [min(side, key=np.sum) for side in zip(*times, strict=True)]
 
 
 def _against(name: str, core_s: float, peer_s: float, *, judged: bool = False) -> Figure:
@@ -168,7 +203,7 @@ def _against(name: str, core_s: float, peer_s: float, *, judged: bool = False) -
 
 
 def run() -> list[Figure]:
-    core_s, at_once_s, one_by_one_s = race(240, 416, 30)
+    core_s, wrapped_s, at_once_s, one_by_one_s = race(240, 416, 30)
     calls_s = race(240, 16, 30)[0].sum()
     return [
         _against("Against NumPy on the whole site at once", core_s.sum(), at_once_s.sum(), judged=True),
@@ -176,6 +211,7 @@ def run() -> list[Figure]:
             _against(f"Of which the {part}", *pair)
             for part, *pair in zip(PARTS, core_s, at_once_s, strict=True)
         ),
+        _against("The same, with each string's results handed out", wrapped_s.sum(), at_once_s.sum()),
         _against("Against NumPy string by string", core_s.sum(), one_by_one_s.sum(), judged=True),
         Figure("The core on strings of only 16 cells: the cost of the calls", f"{1e3 * calls_s:.2f} ms"),
     ]

@@ -1,6 +1,6 @@
 """Per-cell state of charge, capacity and resistance."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from plant.columns import Floats
 from plant.config.string import StringConfig
 
 
-@dataclass(frozen=True, slots=True)
-class Estimate:
+class Estimate(NamedTuple):
     """The columns are new arrays, with the meanings of the signals of the same names. NaN until known."""
 
     soc_pct: Floats
@@ -39,11 +38,6 @@ class StringEstimator:
         out = np.empty(self._shape)
         string = self._core.step(elapsed_s, current_a, voltage_v, temperature_c, balance_current_a, out)
         return Estimate(out[0], out[1], out[2], out[3], *string)
-
-    @property
-    def current_bias_a(self) -> float:
-        """What the current sensor seems to read too much."""
-        return self._core.current_bias_a
 
     def save(self) -> bytes:
         return self._core.save()

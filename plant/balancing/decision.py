@@ -1,6 +1,6 @@
 """What the balancer is given in each scan, and what it answers."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from plant.balancing.reasons import BalanceReason
 from plant.columns import Codes, Flags, Floats
@@ -9,8 +9,7 @@ from plant.estimation import Estimate
 from plant.field import BalanceCommand, BalancerFeedback
 
 
-@dataclass(frozen=True, slots=True)
-class Situation:
+class Situation(NamedTuple):
     elapsed_s: float
     """Since the last step, by the monotonic clock. Long after a lost link."""
     current_a: float
@@ -24,8 +23,7 @@ class Situation:
     """`TRIPPED`, `STOPPED` or `ADVICE_ONLY`: plan as ever, but command no balancing."""
 
 
-@dataclass(frozen=True, slots=True)
-class Decision:
+class Decision(NamedTuple):
     """The columns are new arrays, with the meanings of the signals of the same names."""
 
     command: BalanceCommand | None

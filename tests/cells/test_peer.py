@@ -37,4 +37,4 @@ def test_the_numpy_estimator_matches_through_cycles_gaps_and_lost_readings(chemi
 
 def test_the_whole_step_matches_in_the_benchmarks_scenario():
     """`race` raises unless the alarm levels, the estimates and the surpluses agree."""
-    assert np.shape(race(strings=3, cells=40, scans=8)) == (3, 3)
+    assert all(seconds.min() > 0 for seconds in race(strings=3, cells=40, scans=8))

@@ -1,10 +1,12 @@
-//! The thin layer between Python and `cellward-core`: it borrows arrays, releases the GIL and maps errors.
+//! The thin layer between Python and `cellward-core`: it borrows arrays and maps errors. Long calls
+//! release the GIL; the steps of a scan keep it.
 
 // PyO3 hands arguments over by value, and the errors are described in the `.pyi` files.
 #![allow(clippy::needless_pass_by_value, clippy::missing_errors_doc)]
 
 mod balancing;
 mod cells;
+mod lent;
 mod plans;
 mod protection;
 

@@ -4,6 +4,7 @@ use cellward_core::protection as core;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::lent::Lent;
 use crate::value_error;
 
 #[pyclass(frozen, module = "core_rs.protection")]
@@ -73,17 +74,10 @@ impl CellWatch {
         Self { watch: core::CellWatch::new(levels.0, cells, floor_v), all_good }
     }
 
-    /// Keeps the GIL: the step is shorter than handing it over.
-    fn step(
-        &mut self,
-        py: Python<'_>,
-        elapsed_s: f64,
-        read_v: PyReadonlyArray1<'_, f64>,
-        string_v: f64,
-    ) -> PyResult<Watched> {
+    fn step(&mut self, py: Python<'_>, elapsed_s: f64, read_v: Lent, string_v: f64) -> PyResult<Watched> {
         let verdict = self.watch.step(elapsed_s, read_v.as_slice()?, string_v).map_err(value_error)?;
         let (shown_v, trusted_v, quality) = match verdict.doubts {
-            None => ((*read_v).clone().unbind(), (*read_v).clone().unbind(), self.all_good.clone_ref(py)),
+            None => (read_v.share(), read_v.share(), self.all_good.clone_ref(py)),
             Some(doubts) => (
                 PyArray1::from_slice(py, &doubts.shown_v).unbind(),
                 PyArray1::from_slice(py, &doubts.trusted_v).unbind(),

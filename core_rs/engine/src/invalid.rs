@@ -25,3 +25,14 @@ pub fn require(condition: bool, message: impl FnOnce() -> String) -> Result<(), 
 pub fn same_length(name: &str, length: usize, cells: usize) -> Result<(), Invalid> {
     require(length == cells, || format!("{name} has {length} values, but there are {cells} cells"))
 }
+
+/// Refuses NaN too.
+pub(crate) fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), Invalid> {
+    require((low..=high).contains(&value), || {
+        format!("{name} is {value:?}, but must be between {low:?} and {high:?}")
+    })
+}
+
+pub(crate) fn above_zero(name: &str, value: f64) -> Result<(), Invalid> {
+    require(value.is_finite() && value > 0.0, || format!("{name} must be above zero, not {value}"))
+}

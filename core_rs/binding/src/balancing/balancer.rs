@@ -1,7 +1,7 @@
 //! One string's balancer.
 
 use cellward_core::balancing::{Balancer, Feedback, IDLE, Reason, Scan};
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::PyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
@@ -9,9 +9,9 @@ use pyo3::types::{PyBytes, PyTuple};
 use super::setup::{PySetup, PyTuning};
 use super::{Column, bounds_from};
 use crate::cells::PyCellModel;
+use crate::lent::Lent;
 use crate::value_error;
 
-type Given<'py, T = f64> = PyReadonlyArray1<'py, T>;
 type Columns<'py> =
     (Column<'py, bool>, Column<'py, u8>, Column<'py>, Column<'py, u8>, Column<'py>, Column<'py>, Column<'py>);
 
@@ -31,22 +31,21 @@ impl PyBalancer {
     }
 
     #[allow(clippy::too_many_arguments)]
-    fn step<'py>(
+    fn step(
         &mut self,
-        py: Python<'py>,
         elapsed_s: f64,
         current_a: f64,
-        voltage_v: Given<'py>,
-        temperature_c: Given<'py>,
-        estimate: (Given<'py>, Given<'py>, Given<'py>),
-        feedback: Option<(Given<'py, u8>, Option<Given<'py>>, Vec<u16>)>,
+        voltage_v: Lent,
+        temperature_c: Lent,
+        estimate: (Lent, Lent, Lent),
+        feedback: Option<(Lent<u8>, Option<Lent>, Vec<u16>)>,
         bounds: (f64, f64, f64, f64),
         veto: Option<u8>,
     ) -> PyResult<()> {
         let feedback = match &feedback {
             Some((actions, moved_ah, report)) => Some(Feedback {
                 actions: actions.as_slice()?,
-                moved_ah: moved_ah.as_ref().map(PyReadonlyArray1::as_slice).transpose()?,
+                moved_ah: moved_ah.as_ref().map(Lent::as_slice).transpose()?,
                 report,
             }),
             None => None,
@@ -63,7 +62,7 @@ impl PyBalancer {
             bounds: bounds_from(bounds),
             veto: veto.map(veto_from).transpose()?,
         };
-        py.detach(|| self.0.step(&scan)).map_err(value_error)
+        self.0.step(&scan).map_err(value_error)
     }
 
     fn command<'py>(&self, py: Python<'py>) -> PyResult<Option<(Column<'py, u8>, Bound<'py, PyTuple>)>> {

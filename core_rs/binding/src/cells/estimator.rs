@@ -52,7 +52,7 @@ impl PyEstimator {
             balance_current_a: &contiguous(&balance_current_a),
         };
         let mut out = rows(&mut out, self.0.cells())?;
-        let string = voltage_v.py().detach(|| self.0.step(&measurement, &mut out)).map_err(value_error)?;
+        let string = self.0.step(&measurement, &mut out).map_err(value_error)?;
         Ok((string.soc_pct, string.soc_band_pct, string.soh_pct))
     }
 

@@ -63,7 +63,6 @@ pub struct Balancer {
     survey: Survey,
     ledger: Ledger,
     heat: HeatBudget,
-    capacity_ah: Vec<f64>,
     cell_ohm: f64,
     /// The actions that the method asked for, before the heat budget, a pause or a veto.
     wanted: Vec<u8>,
@@ -89,7 +88,8 @@ macro_rules! view {
             clean: $clean,
             temperature_c: $scan.temperature_c,
             soc_pct: $scan.soc_pct,
-            capacity_ah: &$balancer.capacity_ah,
+            soh_pct: $scan.soh_pct,
+            rated_ah: $balancer.setup.capacity_ah,
             cell_ohm: $balancer.cell_ohm,
             surplus_ah: &$balancer.ledger.entries.surplus_ah,
             permits: &$balancer.guards.permits,
@@ -119,7 +119,6 @@ impl Balancer {
             survey: Survey::new(&setup, &tuning, model),
             ledger: Ledger::new(&setup, controller.level(), tuning.deadband),
             heat: HeatBudget::new(&setup, tuning.heat_budget_w, controller.heat_w())?,
-            capacity_ah: vec![setup.capacity_ah; cells],
             wanted: vec![IDLE; cells],
             sent: vec![IDLE; cells],
             scratch: vec![0.0; cells],
@@ -140,15 +139,13 @@ impl Balancer {
         let current_a = if scan.current_a.is_finite() { scan.current_a } else { f64::NAN };
         let scan = &Scan { current_a, ..*scan };
         self.guards.update(&scan.bounds, self.controller.level(), scan.voltage_v, scan.temperature_c);
-        capacities(&mut self.capacity_ah, scan.soh_pct, self.setup.capacity_ah);
         self.take_feedback(scan);
         let working = self.controller.spoils_readings() && !all_idle(&self.report.actions);
         let clean = self.pause.observe(scan.elapsed_s, working);
         self.account(scan, clean);
         self.learn(scan, clean);
-        self.ledger.conclude();
         self.decide(scan, clean);
-        self.report.total(&self.ledger.entries.surplus_ah, &self.capacity_ah, &self.meter.moved_ah);
+        self.report.total(&view!(self, scan, clean), &self.meter.moved_ah);
         Ok(())
     }
 
@@ -311,13 +308,6 @@ impl Balancer {
         self.meter = Meter::new(&self.setup, saved.moved_ah);
         self.controller.restore(&saved.controller);
         Ok(())
-    }
-}
-
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-fn capacities(capacity_ah: &mut [f64], soh_pct: &[f64], rated_ah: f64) {
-    for (capacity_ah, &soh_pct) in capacity_ah.iter_mut().zip(soh_pct) {
-        *capacity_ah = if (soh_pct > 0.0) & (soh_pct < 1e3) { soh_pct * (0.01 * rated_ah) } else { rated_ah };
     }
 }
 

@@ -44,10 +44,10 @@ pub struct View<'a> {
     /// hold its last decision while they are not.
     pub clean: bool,
     pub temperature_c: &'a [f64],
-    /// The estimator's, in percent. NaN until known.
+    /// This and the next are the estimator's. NaN until known.
     pub soc_pct: &'a [f64],
-    /// The estimator's, or else the rating. Never NaN.
-    pub capacity_ah: &'a [f64],
+    pub soh_pct: &'a [f64],
+    pub rated_ah: f64,
     /// The model's whole resistance of one cell.
     pub cell_ohm: f64,
     /// The charge to take out (negative: to put in) that the ledger is sure of, counted from the
@@ -57,6 +57,18 @@ pub struct View<'a> {
     pub permits: &'a [Permit],
     /// What the circuit is doing. For a device that does not say, the last command's actions.
     pub feedback: Feedback<'a>,
+}
+
+impl View<'_> {
+    /// The estimator's, or else the rating. Never NaN.
+    pub fn capacity_ah(&self, cell: usize) -> f64 {
+        capacity_ah(self.soh_pct[cell], self.rated_ah)
+    }
+}
+
+#[inline]
+pub(super) fn capacity_ah(soh_pct: f64, rated_ah: f64) -> f64 {
+    if (soh_pct > 0.0) & (soh_pct < 1e3) { soh_pct * (0.01 * rated_ah) } else { rated_ah }
 }
 
 /// Turns what is known of the cells into commands for one kind of circuit. No call in a scan allocates.

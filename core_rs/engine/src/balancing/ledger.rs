@@ -30,9 +30,34 @@ pub(super) struct Entries {
 #[derive(Debug)]
 pub(super) struct Ledger {
     pub entries: Entries,
-    level: Level,
+    rule: Rule,
     capacity_ah: f64,
+}
+
+/// Which part of a cell's bounds is worked on.
+#[derive(Debug, Clone, Copy)]
+struct Rule {
+    level: Level,
     deadband_ah: f64,
+}
+
+impl Rule {
+    /// Work on a cell starts beyond the deadband and goes on to zero.
+    #[inline]
+    fn surplus_ah(self, low_ah: f64, high_ah: f64, before_ah: f64) -> f64 {
+        let gives = (self.level != Level::Fullest) & (low_ah > 0.0);
+        let takes = (self.level != Level::Emptiest) & (high_ah < 0.0);
+        let sure_ah = if gives { low_ah } else { 0.0 } + if takes { high_ah } else { 0.0 };
+        if (sure_ah.abs() > self.deadband_ah) | (sure_ah * before_ah > 0.0) { sure_ah } else { 0.0 }
+    }
+}
+
+impl Entries {
+    /// Each cell's low and high bound, and its surplus.
+    #[inline]
+    fn cells(&mut self) -> impl Iterator<Item = ((&mut f64, &mut f64), &mut f64)> {
+        self.low_ah.iter_mut().zip(&mut self.high_ah).zip(&mut self.surplus_ah)
+    }
 }
 
 impl Ledger {
@@ -42,16 +67,19 @@ impl Ledger {
         let entries = Entries { low_ah, high_ah, surplus_ah, blur: 1.0 };
         // Around the mean the deadband has two sides, and the spread that it allows should be the same.
         let sides = if level == Level::Mean { 2.0 } else { 1.0 };
-        Self { entries, level, capacity_ah, deadband_ah: deadband * capacity_ah / sides }
+        Self { entries, rule: Rule { level, deadband_ah: deadband * capacity_ah / sides }, capacity_ah }
     }
 
     /// `out_ah` was taken out of each cell in the last `hours`.
     pub fn book(&mut self, out_ah: &[f64], hours: f64) {
         // The emptiest or fullest cell is left alone. If it is not, the others' surplus only grows.
-        let level_ah =
-            if self.level == Level::Mean { lanes::sum(out_ah, |ah| ah) / out_ah.len() as f64 } else { 0.0 };
+        let level_ah = if self.rule.level == Level::Mean {
+            lanes::sum(out_ah, |ah| ah) / out_ah.len() as f64
+        } else {
+            0.0
+        };
         self.entries.blur += 2.0 * DRIFT_PER_H * hours;
-        shift(&mut self.entries, out_ah, level_ah, DRIFT_PER_H * hours * self.capacity_ah);
+        shift(self, out_ah, level_ah, DRIFT_PER_H * hours * self.capacity_ah);
     }
 
     /// Narrows the bounds to the reading's. Where the two cannot both be true, something has changed or
@@ -63,12 +91,11 @@ impl Ledger {
         }
         self.entries.blur = if agrees { self.entries.blur.min(reading.blur) } else { reading.blur };
         let seen = reading.low_ah.iter().zip(&reading.high_ah);
-        for ((low, high), (&seen_low, &seen_high)) in
-            self.entries.low_ah.iter_mut().zip(&mut self.entries.high_ah).zip(seen)
-        {
+        for (((low, high), surplus), (&seen_low, &seen_high)) in self.entries.cells().zip(seen) {
             let replaced = !agrees && !seen_low.is_nan();
             (*low, *high) =
                 if replaced { (seen_low, seen_high) } else { (low.max(seen_low), high.min(seen_high)) };
+            *surplus = self.rule.surplus_ah(*low, *high, *surplus);
         }
     }
 
@@ -77,31 +104,17 @@ impl Ledger {
         let lows = self.entries.low_ah.iter().zip(&reading.low_ah).map(|(low, &seen)| low.max(seen));
         let highs = self.entries.high_ah.iter().zip(&reading.high_ah).map(|(high, &seen)| high.min(seen));
         lows.clone().zip(highs.clone()).all(|(low, high)| low <= high)
-            && self.level.of(lows) <= 0.0
-            && self.level.of(highs) >= 0.0
-    }
-
-    /// Brings `surplus_ah` up to date. Work on a cell starts beyond the deadband and goes on to zero.
-    pub fn conclude(&mut self) {
-        conclude(&mut self.entries, self.level, self.deadband_ah);
+            && self.rule.level.of(lows) <= 0.0
+            && self.rule.level.of(highs) >= 0.0
     }
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-fn shift(entries: &mut Entries, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
-    for ((low, high), out_ah) in entries.low_ah.iter_mut().zip(&mut entries.high_ah).zip(out_ah) {
+fn shift(ledger: &mut Ledger, out_ah: &[f64], level_ah: f64, drift_ah: f64) {
+    let rule = ledger.rule;
+    for (((low, high), surplus), out_ah) in ledger.entries.cells().zip(out_ah) {
         let (change, doubt) = (level_ah - out_ah, drift_ah + METER_ERROR * out_ah.abs());
-        *low += change - doubt;
-        *high += change + doubt;
-    }
-}
-
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-fn conclude(entries: &mut Entries, level: Level, deadband_ah: f64) {
-    let (gives, takes) = (level != Level::Fullest, level != Level::Emptiest);
-    for ((surplus, &low), &high) in entries.surplus_ah.iter_mut().zip(&entries.low_ah).zip(&entries.high_ah) {
-        let sure =
-            if gives & (low > 0.0) { low } else { 0.0 } + if takes & (high < 0.0) { high } else { 0.0 };
-        *surplus = if (sure.abs() > deadband_ah) | (sure * *surplus > 0.0) { sure } else { 0.0 };
+        (*low, *high) = (*low + (change - doubt), *high + (change + doubt));
+        *surplus = rule.surplus_ah(*low, *high, *surplus);
     }
 }

@@ -41,4 +41,4 @@ pub use report::Report;
 pub use settings::{Kind, Setting, Settings, Value};
 pub use setup::{Setup, Tuning};
 pub use study::{IDEAL_POLICY, Sample, Study};
-pub use wire::{Command, Feedback, IDLE, MAX_ACTION, MAX_REPORT, MAX_SETTINGS};
+pub use wire::{Command, Feedback, IDLE, MAX_REPORT, MAX_SETTINGS};

@@ -2,8 +2,9 @@
 
 use multiversion::multiversion;
 
+use super::controller::capacity_ah;
 use super::ledger::Entries;
-use super::{IDLE, Permit, Reason, lanes};
+use super::{IDLE, Permit, Reason, View, lanes};
 
 /// An idle cell whose surplus is known no better than this share of its capacity is not called balanced.
 const SURE_WITHIN: f64 = 0.02;
@@ -66,8 +67,8 @@ impl Report {
         self.reason = stopped.or(shown).unwrap_or(Reason::Balanced);
     }
 
-    pub(super) fn total(&mut self, surplus_ah: &[f64], capacity_ah: &[f64], moved_ah: &[f64]) {
-        total(self, surplus_ah, capacity_ah, moved_ah);
+    pub(super) fn total(&mut self, view: &View, moved_ah: &[f64]) {
+        total(self, view, moved_ah);
     }
 
     /// Compares the feedback with the command that is in force.
@@ -106,11 +107,13 @@ fn explain(reasons: &mut [u8], how: &Deliberation, ledger: &Entries, sure_within
 
 /// When the fullest cell is full, each of the others lacks the difference of their surpluses.
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-fn total(report: &mut Report, surplus_ah: &[f64], capacity_ah: &[f64], moved_ah: &[f64]) {
+fn total(report: &mut Report, view: &View, moved_ah: &[f64]) {
+    let View { surplus_ah, soh_pct, rated_ah, .. } = *view;
+    let smallest_ah = -lanes::greatest(soh_pct, |soh| -capacity_ah(soh, rated_ah));
     let fullest_ah = lanes::greatest(surplus_ah, |ah| ah);
-    let least_ah = -lanes::greatest_of(capacity_ah, surplus_ah, |capacity, surplus| -capacity - surplus);
+    let least_ah = -lanes::greatest_of(soh_pct, surplus_ah, |soh, ah| -capacity_ah(soh, rated_ah) - ah);
     report.usable_ah = (least_ah - fullest_ah).max(0.0);
-    report.recoverable_ah = (-lanes::greatest(capacity_ah, |ah| -ah) - report.usable_ah).max(0.0);
+    report.recoverable_ah = (smallest_ah - report.usable_ah).max(0.0);
     report.total_moved_ah = lanes::sum(moved_ah, f64::abs);
     report.hours_left = lanes::greatest(&report.left_h, |hours| hours);
 }

@@ -1,6 +1,7 @@
 //! What the site file says about one string's balancer.
 
-use super::{Method, Settings, Value};
+use super::{Method, Settings};
+use crate::invalid::above_zero;
 use crate::{Invalid, require};
 
 /// The string and its circuit. A method's controller and its circuit are built from the same one.
@@ -23,25 +24,6 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// 280 Ah LFP cells in modules of 16, with the method's default current.
-    ///
-    /// # Errors
-    /// For an unknown method, or settings that it does not take.
-    pub fn lfp(method: &str, cells: usize, settings: &[(String, Value)]) -> Result<Self, Invalid> {
-        let method = Method::named(method)?;
-        Ok(Self {
-            method,
-            cells,
-            cells_per_module: 16,
-            capacity_ah: 280.0,
-            nominal_v: 3.2,
-            empty_v: 2.85,
-            full_v: 3.58,
-            current_a: method.spec.current_a,
-            settings: Settings::new(method.spec.settings, settings)?,
-        })
-    }
-
     pub fn modules(&self) -> usize {
         self.cells.div_ceil(self.cells_per_module)
     }
@@ -93,7 +75,5 @@ impl Tuning {
 }
 
 fn all_positive(values: &[(&str, f64)]) -> Result<(), Invalid> {
-    values.iter().try_for_each(|(name, value)| {
-        require(value.is_finite() && *value > 0.0, || format!("{name} must be above zero, not {value}"))
-    })
+    values.iter().try_for_each(|&(name, value)| above_zero(name, value))
 }

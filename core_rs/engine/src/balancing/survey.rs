@@ -4,7 +4,7 @@
 //! spread) widens that cell's bounds. The error that all cells share (the model's) slides the whole
 //! string along the curve, so the reading is worked out at several such shifts, and the bounds cover all.
 
-use super::{Level, Setup, Tuning, View};
+use super::{Level, Setup, Tuning, View, lanes};
 use crate::cells::CellModel;
 
 /// The next five are shares: how far cells differ from each other, or the model from all of them.
@@ -125,7 +125,7 @@ impl Survey {
     }
 
     pub fn is_due(&self, voltage_v: &[f64]) -> bool {
-        let near_full = || extremes(voltage_v)[1] > self.model.rest_v(NEAR_FULL, 1.0);
+        let near_full = || lanes::greatest(voltage_v, |v| v) > self.model.rest_v(NEAR_FULL, 1.0);
         self.stretch.seconds >= self.every_s || (self.stretch.gross >= STRIDE && near_full())
     }
 
@@ -178,19 +178,19 @@ impl Survey {
         self.reading.low_ah.fill(f64::NAN);
         self.reading.high_ah.fill(f64::NAN);
         for shift in SHIFTS {
-            self.cover(shift * errors.shared_v, level, view.capacity_ah);
+            self.cover(shift * errors.shared_v, level, view);
         }
         &self.reading
     }
 
     /// Widens the reading to hold also if every voltage is off by `shift_v`.
-    fn cover(&mut self, shift_v: f64, level: Level, capacity_ah: &[f64]) {
-        for (i, capacity_ah) in capacity_ah.iter().enumerate() {
+    fn cover(&mut self, shift_v: f64, level: Level, view: &View) {
+        for i in 0..self.rest_v.len() {
             let fill = self.fill(self.rest_v[i] + shift_v, self.tolerance_v[i]);
-            self.fill_ah[i] = fill.map(|fill| fill * capacity_ah);
+            self.fill_ah[i] = fill.map(|fill| fill * view.capacity_ah(i));
         }
         let [level_low_ah, level_high_ah] = match level {
-            Level::Mean => self.mean_fill_ah(shift_v, capacity_ah),
+            Level::Mean => self.mean_fill_ah(shift_v, view),
             _ => [0, 1].map(|side| level.of(self.fill_ah.iter().map(|fill| fill[side]))),
         };
         let Reading { low_ah, high_ah, .. } = &mut self.reading;
@@ -202,12 +202,12 @@ impl Survey {
     }
 
     /// The cells' own errors largely cancel in their mean.
-    fn mean_fill_ah(&self, shift_v: f64, capacity_ah: &[f64]) -> [f64; 2] {
-        let uncancelled = (capacity_ah.len() as f64).sqrt().recip();
+    fn mean_fill_ah(&self, shift_v: f64, view: &View) -> [f64; 2] {
+        let uncancelled = (self.rest_v.len() as f64).sqrt().recip();
         let (mut sums_ah, mut known) = ([0.0; 2], 0.0);
-        for (i, capacity_ah) in capacity_ah.iter().enumerate().filter(|&(i, _)| !self.rest_v[i].is_nan()) {
+        for i in (0..self.rest_v.len()).filter(|&i| !self.rest_v[i].is_nan()) {
             let fill = self.fill(self.rest_v[i] + shift_v, uncancelled * self.tolerance_v[i]);
-            sums_ah = [0, 1].map(|side| sums_ah[side] + fill[side] * capacity_ah);
+            sums_ah = [0, 1].map(|side| sums_ah[side] + fill[side] * view.capacity_ah(i));
             known += 1.0;
         }
         sums_ah.map(|ah| ah / known)
@@ -266,6 +266,5 @@ fn extremes(values: &[f64]) -> [f64; 2] {
 
 /// Of those that are known.
 fn mean(values: &[f64]) -> f64 {
-    let known = values.iter().filter(|value| !value.is_nan());
-    known.clone().sum::<f64>() / known.count() as f64
+    Level::Mean.of(values.iter().copied())
 }

@@ -1,7 +1,6 @@
 //! What passes between Cellward and a string controller's balancer. One shape serves every method.
 
 pub const IDLE: u8 = 0;
-pub const MAX_ACTION: u8 = 15;
 pub const MAX_SETTINGS: usize = 16;
 pub const MAX_REPORT: usize = 32;
 

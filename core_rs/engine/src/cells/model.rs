@@ -2,9 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::parameters::{Chemistry, CurvePoint, Parameters, within};
+use super::parameters::{Chemistry, CurvePoint, Parameters};
 use super::soc_table::SocTable;
 use crate::Invalid;
+use crate::invalid::within;
 
 /// The curve is resampled in this many equal steps, so that a look-up needs no search.
 const STEPS: usize = 1000;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::invalid::within;
 use crate::{Invalid, require};
 
 const FORMAT: u32 = 1;
@@ -125,11 +126,4 @@ impl Parameters {
             })
         })
     }
-}
-
-/// Refuses NaN too.
-pub(super) fn within(name: &str, value: f64, low: f64, high: f64) -> Result<(), Invalid> {
-    require((low..=high).contains(&value), || {
-        format!("{name} is {value:?}, but must be between {low:?} and {high:?}")
-    })
 }

@@ -7,8 +7,8 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::model::{REFERENCE_C, settled};
-use super::parameters::within;
 use super::{CellModel, HOURS_PER_MONTH, SECONDS_PER_HOUR};
+use crate::invalid::within;
 use crate::{Invalid, require, same_length};
 
 const THERMAL_TAU_S: f64 = 1800.0;
@@ -31,23 +31,6 @@ pub struct Spread {
     /// How far the true model is from the one given: 0 for not at all, 1 for a typical data sheet's error.
     pub mismatch: f64,
     pub ambient_c: f64,
-}
-
-impl Default for Spread {
-    fn default() -> Self {
-        Self {
-            soc: 0.5,
-            soc_spread: 0.02,
-            capacity_spread: 0.01,
-            resistance_spread: 0.05,
-            self_discharge_spread: 0.1,
-            sensor_offset_v: 0.001,
-            noise_v: 0.0007,
-            quantum_v: 0.001,
-            mismatch: 1.0,
-            ambient_c: 25.0,
-        }
-    }
 }
 
 impl Spread {

@@ -15,10 +15,6 @@ pub use voltage_limits::{charge_voltage_limit, discharge_voltage_limit};
 
 use crate::{Invalid, require};
 
-fn above_zero(name: &str, value: f64) -> Result<(), Invalid> {
-    require(value.is_finite() && value > 0.0, || format!("{name} must be above zero, not {value}"))
-}
-
 /// Names the first cell whose value is not `good`.
 fn each_cell(
     name: &str,

@@ -7,7 +7,8 @@
 use std::str::FromStr;
 
 use super::chain::level_chain;
-use super::{above_zero, each_cell, window};
+use super::{each_cell, window};
+use crate::invalid::above_zero;
 use crate::{Invalid, require, same_length};
 
 const LEAST_EFFICIENCY: f64 = 1e-6;

@@ -1,12 +1,13 @@
 //! The string voltages at which the first cell is full or empty, if all cells move by the same voltage.
 
 use super::each_cell;
+use crate::invalid::above_zero;
 use crate::{Invalid, require};
 
 /// # Errors
 /// When there are no cells, or a voltage is not a finite number.
 pub fn charge_voltage_limit(cell_voltages_v: &[f64], max_cell_v: f64) -> Result<f64, Invalid> {
-    super::above_zero("max_cell_v", max_cell_v)?;
+    above_zero("max_cell_v", max_cell_v)?;
     when_first_reaches(cell_voltages_v, max_cell_v, f64::max)
 }
 

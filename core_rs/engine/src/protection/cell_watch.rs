@@ -123,7 +123,7 @@ impl CellWatch {
 }
 
 /// NaN is passed over by the extremes, and spoils the sum.
-#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn extremes(volts: &[f64]) -> Extremes {
     const LANES: usize = 8;
     let (mut low, mut high, mut sum) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES], [0.0; LANES]);

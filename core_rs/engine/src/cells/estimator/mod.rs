@@ -11,7 +11,7 @@ use history::History;
 use sweep::{Block, WIDTH, sweep};
 
 use super::CellModel;
-use super::parameters::within;
+use crate::invalid::within;
 use crate::{Invalid, same_length};
 
 /// One reading of a string. Any value but the time may be NaN.

@@ -110,7 +110,6 @@ struct AcBus {
     thresholds_v: [f64; 2],
     thresholds_pct: [f64; 2],
     every_s: f64,
-    rated_ah: f64,
     nominal_v: f64,
     full_v: f64,
     since_decision_s: f64,
@@ -134,7 +133,6 @@ pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
         thresholds_v: ["above_v", "below_v"].map(number),
         thresholds_pct: ["above_pct", "below_pct"].map(number),
         every_s: number("decide_every_s"),
-        rated_ah: setup.capacity_ah,
         nominal_v: setup.nominal_v,
         full_v: setup.full_v,
         since_decision_s: f64::INFINITY,
@@ -149,7 +147,7 @@ impl AcBus {
     ///
     /// Health cannot be evened out. There, a weak cell is spared a part of the string's current.
     fn standing_ah(&self, quantity: Quantity, view: &View, cell: usize) -> f64 {
-        let capacity_ah = view.capacity_ah[cell];
+        let capacity_ah = view.capacity_ah(cell);
         match quantity {
             Quantity::Voltage => (view.voltage_v[cell] / self.full_v - 1.0) * capacity_ah,
             Quantity::Charge | Quantity::Soc => (view.soc_pct[cell] / 100.0 - 1.0) * capacity_ah,
@@ -166,10 +164,10 @@ impl AcBus {
         let reference_ah = self.level().of(cells.clone().map(|cell| self.standing_ah(quantity, view, cell)));
         for cell in cells {
             let [above_ah, below_ah] = match quantity {
-                Quantity::Voltage => self.thresholds_v.map(|v| v / self.full_v * view.capacity_ah[cell]),
-                Quantity::Soc => self.thresholds_pct.map(|pct| pct / 100.0 * view.capacity_ah[cell]),
+                Quantity::Voltage => self.thresholds_v.map(|v| v / self.full_v * view.capacity_ah(cell)),
+                Quantity::Soc => self.thresholds_pct.map(|pct| pct / 100.0 * view.capacity_ah(cell)),
                 Quantity::Charge | Quantity::Health => {
-                    self.thresholds_pct.map(|pct| pct / 100.0 * self.rated_ah)
+                    self.thresholds_pct.map(|pct| pct / 100.0 * view.rated_ah)
                 }
             };
             let off_ah = self.standing_ah(quantity, view, cell) - reference_ah;

@@ -155,13 +155,14 @@ impl Modular {
             let least = |column: &[f64]| column[own.clone()].iter().copied().fold(f64::NAN, f64::min);
             let most = |column: &[f64]| column[own.clone()].iter().copied().fold(f64::NAN, f64::max);
             let cell_v = mean_or(&view.voltage_v[own.clone()], nominal_v);
+            let weakest_ah = own.clone().map(|cell| view.capacity_ah(cell)).fold(f64::NAN, f64::min);
             let conducts = flowing && view.feedback.actions[first] != BYPASS;
             *module = Module {
                 voltage_v: cell_v * own.len() as f64,
                 surplus_pct: 100.0 * least(view.surplus_ah).midpoint(most(view.surplus_ah)) / capacity_ah,
                 soc_pct: mean_or(&view.soc_pct[own.clone()], 100.0 * (cell_v - empty_v) / (full_v - empty_v)),
                 temperature_c: mean_or(&[most(view.temperature_c)], 0.0),
-                health_pct: 100.0 * least(view.capacity_ah) / capacity_ah,
+                health_pct: 100.0 * weakest_ah / capacity_ah,
                 conducted_s: module.conducted_s
                     + if conducts { view.elapsed_s.min(self.hold_s.max(view.scan_s)) } else { 0.0 },
                 may_give: view.permits[own.clone()].iter().all(|permit| permit.may_give()),

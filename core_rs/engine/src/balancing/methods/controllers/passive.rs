@@ -72,11 +72,6 @@ pub fn build(setup: &Setup) -> Result<Box<dyn Controller>, Invalid> {
     }))
 }
 
-/// The lowest of the voltages that are known.
-fn lowest_v(voltage_v: &[f64]) -> f64 {
-    voltage_v.iter().copied().fold(f64::INFINITY, f64::min)
-}
-
 /// Only the fullest cells end a charge, so the others wait until those have come down to them. That
 /// finishes no later, and spares the small cells that end a discharge for as long as it can.
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
@@ -102,7 +97,7 @@ fn bleed_currents(circuit: &Passive, voltage_v: &[f64], actions: &[u8], current_
 
 impl Passive {
     fn choose_by_voltage(&mut self, view: &View) {
-        let lowest_v = lowest_v(view.voltage_v);
+        let lowest_v = Level::Emptiest.of(view.voltage_v.iter().copied());
         let above_v = match view.policy {
             "minimum" => lowest_v + self.offset_v,
             _ => self.start_v.max(lowest_v + self.spread_v),
