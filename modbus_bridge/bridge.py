@@ -23,6 +23,8 @@ START_SHARE = 0.5
 """Every string has started within this share of the scan, however slow the earlier ones are."""
 READ_SHARE = 0.8
 """Reading stops at this share of the scan, which leaves time for the commands."""
+FAILING_SHARE = 0.125
+"""The scan waits only this share for a string whose last poll failed. A later answer counts next time."""
 MIN_READ_S = 0.3
 """A string is never given less, so that a busy computer does not pass for a slow bus."""
 REST_TIMEOUTS = 8
@@ -43,8 +45,12 @@ class _String:
         self.task: asyncio.Task[None] | None = None
 
     @property
+    def is_failing(self) -> bool:
+        return self._failures > 0
+
+    @property
     def is_slow(self) -> bool:
-        return self._failures > 0 or self._reader.is_slow
+        return self.is_failing or self._reader.is_slow
 
     async def poll(self, port: FieldPort, by_s: float) -> None:
         if monotonic() < self._rest_until_s:
@@ -98,6 +104,11 @@ class _String:
         )
 
 
+async def _wait_for(strings: list[_String], until_s: float) -> None:
+    if running := [string.task for string in strings if string.task and not string.task.done()]:
+        await asyncio.wait(running, timeout=max(until_s - monotonic(), 0))
+
+
 class Bridge:
     """Connections are made by the first poll that needs them, and again by the first after a loss."""
 
@@ -136,7 +147,7 @@ class Bridge:
             bus.close()
 
     async def poll(self, within_s: float) -> None:
-        """Poll each string that is not still busy. Returns when all are done, or after `within_s`."""
+        """Poll each string that is not still busy, and wait for them for at most `within_s`."""
         start_s = monotonic()
         self._reap()
         idle = [string for string in self._strings if string.task is None]
@@ -147,8 +158,8 @@ class Bridge:
             wave = self._start(quick[first : first + WAVE], by_s)
             if first + WAVE < len(quick):
                 await asyncio.wait(wave, timeout=START_SHARE * within_s * WAVE / len(quick))
-        if running := [string.task for string in self._strings if string.task and not string.task.done()]:
-            await asyncio.wait(running, timeout=max(start_s + within_s - monotonic(), 0))
+        await _wait_for([string for string in self._strings if not string.is_failing], start_s + within_s)
+        await _wait_for(self._strings, start_s + FAILING_SHARE * within_s)
         self._reap()
 
     def _start(self, strings: list[_String], by_s: float) -> list[asyncio.Task[None]]:

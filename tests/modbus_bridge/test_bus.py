@@ -123,6 +123,19 @@ async def test_a_silent_unit_is_rested_so_that_its_neighbours_keep_the_bus(line)
     assert "S01" in dict(plant.accepted)
 
 
+async def test_the_scan_does_not_wait_out_a_device_that_has_failed_already(monkeypatch):
+    miscounted = Puppet(reading(8))
+    async with (
+        serve([(string("S01"), Puppet(reading())), (string("S02", cells=8), miscounted)]) as ports,
+        bridged(*(at(string(name), port) for name, port in ports.items())) as plant,
+    ):
+        await plant.poll()
+        miscounted.reading = None
+        monkeypatch.setattr(bridge, "FAILING_SHARE", 0.0)
+        await plant.poll(3, within_s=1000)
+        assert (plant.failed, [name for name, _ in plant.accepted]) == (["S02"], ["S01"] * 4)
+
+
 async def test_strings_start_in_waves_so_that_no_reply_waits_behind_the_whole_site():
     strings = [(string(f"S{n:02}"), Puppet(reading())) for n in range(1, 3 * bridge.WAVE + 1)]
     in_flight = []
