@@ -3,7 +3,7 @@
 One hour of a simulated LFP string of 416 cells with 0.7 mV of noise goes through a real plant into the store.
 Bytes are those of the sealed files. For CPU time, copies of those scans stand for a container (12 strings,
 one hour) and a site (240 strings, one minute), with a commit for each scan. The peer writes a lean SQLite row
-for each cell and scan, with the same six fields, journal mode and commits, in the same run.
+for each cell and scan, with the same six fields, journal mode and commits, taking turns with the store.
 """
 
 import sqlite3
@@ -29,6 +29,8 @@ from plant.clock import ManualClock
 from plant.snapshot import Snapshot
 
 HOUR_S = 3600
+_TURNS, _PEER_STRINGS_A_TURN = 12, 240
+_FIELDS = CELL_COLUMNS[Tier.RAW]
 LOGS = {
     "car1_processed.zip": LogOptions(),
     "car2_processed.zip": LogOptions(),
@@ -84,17 +86,25 @@ def _peak_growth_mib(work: threading.Thread) -> float:
 
 
 def _store(data: Path, scans: Sequence[Snapshot], strings: int, seconds: int) -> dict[str, float]:
-    """CPU time is for each scan of a string."""
+    """CPU time is for each scan of a string. Taking turns with the peer evens out the machine's drift."""
     plant = make_plant(data, ManualClock(START_S), strings)
     copies, waits_s = _copies(scans, list(plant.site.by_name), seconds), []
-    with Recorder(plant) as recorder:
-        start_s = time.process_time()
-        for scan in copies:
-            published_s = time.perf_counter()
-            recorder.on_snapshot(scan)
-            recorder.flush()
-            waits_s.append(time.perf_counter() - published_s)
-        cost = {"commit_s": (time.process_time() - start_s) / strings / seconds, "wait_s": max(waits_s)}
+    cost = {"commit_s": 0.0, "peer_s": 0.0}
+    turn, peer_turn = seconds // _TURNS, max(_PEER_STRINGS_A_TURN // strings, 1)
+    with Recorder(plant) as recorder, closing(_open_peer(data / "peer.sqlite")) as peer:
+        for first in range(0, seconds, turn):
+            start_s = time.process_time()
+            for scan in copies[first : first + turn]:
+                published_s = time.perf_counter()
+                recorder.on_snapshot(scan)
+                recorder.flush()
+                waits_s.append(time.perf_counter() - published_s)
+            cost["commit_s"] += (time.process_time() - start_s) / strings / seconds
+            start_s = time.process_time()
+            for scan in copies[first : first + peer_turn]:
+                _write_lean_rows(peer, scan)
+            cost["peer_s"] += (time.process_time() - start_s) / strings / peer_turn / _TURNS
+        cost["wait_s"] = max(waits_s)
         if seconds == HOUR_S:
             cost["unsealed_s"] = cpu_s(lambda: History(data).cells("S01", every="1h"), 2)
             start_s = time.process_time()
@@ -103,30 +113,27 @@ def _store(data: Path, scans: Sequence[Snapshot], strings: int, seconds: int) ->
     return cost
 
 
-def _lean_rows_s(path: Path, scans: Sequence[Snapshot]) -> float:
+def _open_peer(path: Path) -> sqlite3.Connection:
     """Keyed by time first, which is the order that is cheapest to write."""
-    columns = CELL_COLUMNS[Tier.RAW]
-    names = [f"S{n}" for n in range(12)]
-    copies = _copies(scans, names, 60)
-    with closing(sqlite3.connect(path)) as db:
-        db.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-            f"CREATE TABLE samples (time, cell, {', '.join(columns)}, PRIMARY KEY (time, cell)) WITHOUT ROWID"
+    db = sqlite3.connect(path)
+    db.executescript(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+        f"CREATE TABLE samples (time, cell, {', '.join(_FIELDS)}, PRIMARY KEY (time, cell)) WITHOUT ROWID"
+    )
+    return db
+
+
+def _write_lean_rows(db: sqlite3.Connection, scan: Snapshot) -> None:
+    cells = [state.cells for state in scan.strings.values()]
+    values = [
+        column.integers(np.concatenate([getattr(one, name) for one in cells]) * 1.0, "int32").tolist()
+        for name, column in _FIELDS.items()
+    ]
+    with db:
+        db.executemany(
+            f"INSERT INTO samples VALUES ({int(scan.time_s)}, ?{', ?' * len(values)})",
+            zip(range(len(cells) * CELLS), *values, strict=True),
         )
-        start_s = time.process_time()
-        for scan in copies:
-            values = [
-                column.integers(
-                    np.concatenate([getattr(s.cells, name) for s in scan.strings.values()]) * 1.0, "int32"
-                )
-                for name, column in columns.items()
-            ]
-            with db:
-                db.executemany(
-                    f"INSERT INTO samples VALUES ({int(scan.time_s)}, ?{', ?' * len(columns)})",
-                    zip(range(len(names) * CELLS), *(column.tolist() for column in values), strict=True),
-                )
-        return (time.process_time() - start_s) / len(names) / len(copies)
 
 
 def _real_logs(folder: Path) -> Iterator[Figure]:
@@ -152,9 +159,9 @@ def run() -> list[Figure]:
             _store(folder / "container", scans, 12, HOUR_S),
             _store(folder / "site", scans, 240, 60),
         )
-        peer_s = _lean_rows_s(folder / "peer.sqlite", scans)
         logs = list(_real_logs(folder))
-    ratios = {"container": peer_s / container["commit_s"], "site": peer_s / site["commit_s"]}
+    peer_s = container["peer_s"]
+    ratios = {"container": peer_s / container["commit_s"], "site": site["peer_s"] / site["commit_s"]}
     wait_s = max(container["wait_s"], site["wait_s"])
     return [
         Figure("Bytes a voltage sample, simulated", f"{voltage:.3f}", "at most 0.55", voltage <= 0.55),

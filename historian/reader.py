@@ -9,7 +9,7 @@ import numpy as np
 from historian.samples import Samples
 from historian.store import journals
 from historian.store.block import Block, Selection, join
-from historian.store.catalog import FOLDER, cell_counts, reading
+from historian.store.catalog import FOLDER, cell_counts
 from historian.store.columns import (
     STATISTICS,
     STORED_CELL_SIGNALS,
@@ -19,7 +19,7 @@ from historian.store.columns import (
     to_ms,
     whole_buckets,
 )
-from historian.store.view import holding_files, viewing
+from historian.store.view import opened, viewing
 from plant.alarms import AlarmEvent
 from plant.columns import Floats
 from plant.commands import AuditRecord
@@ -40,7 +40,7 @@ class Reader:
         return list(self.cell_counts())
 
     def cell_counts(self) -> dict[str, int]:
-        with holding_files(self.folder), reading(self.folder) as db:
+        with opened(self.folder) as db:
             return cell_counts(db)
 
     def cell_count(self, string: str) -> int:
@@ -53,7 +53,7 @@ class Reader:
 
     def span(self, string: str) -> tuple[float, float] | None:
         """The first and the last time stored. Where only rollups are left, the starts of their rows."""
-        with holding_files(self.folder), reading(self.folder) as db:
+        with opened(self.folder) as db:
             query = "SELECT min(first_ms), max(last_ms) FROM {} WHERE string = ?"
             unsealed = db.execute(query.format("frames"), (string,)).fetchone()
             tiers = [
@@ -159,7 +159,7 @@ class Reader:
     def alarm_events(
         self, start_s: float, end_s: float, limit: int, source: str | None = None, newest_first: bool = False
     ) -> Sequence[AlarmEvent]:
-        with holding_files(self.folder), reading(self.folder) as db:
+        with opened(self.folder) as db:
             return journals.events(db, to_ms(start_s), to_ms(end_s), limit, source, newest_first)
 
     def audit_records(
@@ -170,7 +170,7 @@ class Reader:
         newest_first: bool = False,
         commands_only: bool = False,
     ) -> Sequence[AuditRecord]:
-        with holding_files(self.folder), reading(self.folder) as db:
+        with opened(self.folder) as db:
             return journals.records(db, to_ms(start_s), to_ms(end_s), limit, newest_first, commands_only)
 
 

@@ -15,7 +15,7 @@ def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT, in DuckDB's dialect.")],
     data: DataFolder,
     string: Annotated[
-        list[str] | None, typer.Option(help="Only this string's rows, which is quicker. May be repeated.")
+        list[str] | None, typer.Option(help="Only this string's scans, which is quicker. May be repeated.")
     ] = None,
     zone: Zone = "UTC",
     form: Format = None,

@@ -44,7 +44,7 @@ class Forwarder:
         """Another server or database starts from the beginning."""
         return f"forwarded {what} to {self._config.url}{self._config.database}"
 
-    def _journal(self, name: str) -> bool:
+    def _journal(self, name: journals.Journal) -> bool:
         with reading(self._catalog.folder) as db:
             rows = journals.rows_after(db, name, counter(db, self._watermark(name)), _JOURNAL_ROWS)
         if rows:

@@ -21,7 +21,7 @@ from historian.store.columns import (
     Tier,
     state_names,
 )
-from historian.store.journals import ALARM_COLUMNS, AUDIT_COLUMNS
+from historian.store.journals import COLUMNS
 from plant.config.historian import ForwardConfig
 from plant.signals import Signal
 
@@ -67,8 +67,8 @@ _STRING, _TIME = {"string": "String"}, {"time_ms": "Int64"}
 _TABLES = {
     "cells": _series(_STRING | {"cell": "UInt16"} | _TIME, STORED_CELL_SIGNALS, CELL_COLUMNS[Tier.RAW], 32),
     "strings": _series(_STRING | _TIME, STORED_STRING_SIGNALS, STRING_COLUMNS[Tier.RAW], 64),
-    "alarms": _journal(ALARM_COLUMNS, "event_id"),
-    "audit": _journal(AUDIT_COLUMNS, "id"),
+    "alarms": _journal(COLUMNS["alarms"], "event_id"),
+    "audit": _journal(COLUMNS["audit"], "id"),
 }
 
 
@@ -128,8 +128,7 @@ def string_rows(site: str, string: str, block: Block) -> bytes:
 
 def journal_rows(site: str, name: str, rows: Iterable[Mapping[str, Any]]) -> bytes:
     def plain(row: Mapping[str, Any]) -> dict[str, Any]:
-        values = {column: row["time" if column == "time_ms" else column] for column in _TABLES[name].stored}
-        return {"site": site} | {c: int(v) if isinstance(v, bool) else v for c, v in values.items()}
+        return {"site": site} | {c: row["time" if c == "time_ms" else c] for c in _TABLES[name].stored}
 
     return "\n".join(json.dumps(plain(row), ensure_ascii=False) for row in rows).encode()
 

@@ -1,18 +1,20 @@
 """Checks a person's question and answers it as a stream of Arrow tables, for `History` and the commands."""
 
 import operator
+import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from historian.queries.tables import Query, alarm_table, audit_table
+from historian.queries.tables import Query, in_pieces, journal_table
 from historian.queries.when import Interval, When, interval_ms, range_ms
 from historian.reader import Reader
-from historian.store.journals import NO_LIMIT
+from historian.store.view import opened
 from historian.zones import find_zone
 from plant.errors import InputError
+from plant.names import SITE
 
 Tables = Iterator[Any]
 """At least one, and all of one schema."""
@@ -42,14 +44,16 @@ class Source:
         return self._rows(string, None, start, end, every)
 
     def alarms(self, source: str | None, start: When, end: When) -> Tables:
-        start_ms, end_ms = range_ms(start, end, self._zone)
-        events = self.reader.alarm_events(start_ms / 1000, end_ms / 1000, NO_LIMIT, source)
-        return self._in_zone([alarm_table(events)])
+        with opened(self.reader.folder) as db:
+            table = journal_table(db, "alarms", range_ms(start, end, self._zone), source)
+            if source is not None and not len(table):
+                self._check_source(db, source)
+        return self._in_zone(in_pieces(table))
 
     def audit(self, start: When, end: When, commands_only: bool) -> Tables:
-        start_ms, end_ms = range_ms(start, end, self._zone)
-        records = self.reader.audit_records(start_ms / 1000, end_ms / 1000, NO_LIMIT)
-        return self._in_zone([audit_table([r for r in records if r.is_command or not commands_only])])
+        with opened(self.reader.folder) as db:
+            table = journal_table(db, "audit", range_ms(start, end, self._zone))
+        return self._in_zone(in_pieces(table.filter(table["is_command"]) if commands_only else table))
 
     def sql(self, query: str, strings: Sequence[str] = ()) -> Tables:
         from historian.queries.sql import run_sql
@@ -57,6 +61,15 @@ class Source:
         for string in strings:
             self.reader.cell_count(string)
         return self._in_zone(run_sql(self.reader.folder, query, strings or self.reader.strings(), self._zone))
+
+    def _check_source(self, db: sqlite3.Connection, source: str) -> None:
+        """A misspelt name must not pass for a string without alarms."""
+        names = [name for (name,) in db.execute("SELECT name FROM strings UNION SELECT bank FROM strings")]
+        if source.partition(".")[0] not in (*names, SITE):
+            raise InputError(
+                f'{self.reader.folder.parent}: there is no string or bank "{source}". '
+                f"It has: {', '.join([*names, SITE])}."
+            )
 
     def _rows(
         self, string: str, cells: list[int] | None, start: When, end: When, every: Interval | None

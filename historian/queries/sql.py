@@ -15,14 +15,12 @@ from typing import Any
 import duckdb
 import pyarrow.dataset as ds
 
-from historian.queries.tables import alarm_table, audit_table
-from historian.store import journals
+from historian.queries.tables import journal_table
 from historian.store.block import Block, Selection
 from historian.store.catalog import reading
 from historian.store.columns import (
     CELL_COLUMNS,
-    EARLIEST_MS,
-    LATEST_MS,
+    EVER,
     STATISTICS,
     STORED_CELL_SIGNALS,
     STORED_STRING_SIGNALS,
@@ -51,7 +49,6 @@ _FORMAT = ds.ParquetFileFormat(
     )
 )
 _BATCH_ROWS = 1 << 16
-_EVER = (EARLIEST_MS, LATEST_MS)
 
 
 def run_sql(folder: Path, query: str, strings: Sequence[str], zone: tzinfo) -> Iterator[Any]:
@@ -103,11 +100,9 @@ def _provide(
     with_cells = {_SERIES[name][1] for name in tables if name.startswith("cells")}
     with reading(folder) as catalog:
         if "alarms" in tables:
-            db.register(
-                "alarms", alarm_table(journals.events(catalog, *_EVER, journals.NO_LIMIT, None, False))
-            )
+            db.register("alarms", journal_table(catalog, "alarms"))
         if {"audit", "commands"} & set(tables):
-            db.register("audit", audit_table(journals.records(catalog, *_EVER, journals.NO_LIMIT, False)))
+            db.register("audit", journal_table(catalog, "audit"))
             db.execute(
                 "CREATE TEMP VIEW commands AS SELECT * EXCLUDE (is_command) FROM audit WHERE is_command"
             )
@@ -116,14 +111,15 @@ def _provide(
             tier: [folder.absolute() / stem for (stem,) in catalog.execute(query, (tier,))] for tier in tiers
         }
         for tier in tiers:
-            views = ((string, View(catalog, folder, string, tier, *_EVER)) for string in strings)
+            views = ((string, View(catalog, folder, string, tier, *EVER)) for string in strings)
             _write_unsealed(scratch / tier, tier, views, tier in with_cells)
     for name in _SERIES.keys() & tables:
         kind, tier = _SERIES[name]
         paths = [str(files_of(stem)[kind == "strings"]) for stem in (scratch / tier, *stems[tier])]
         # The schema is that of the first file, the unsealed one, which has every column of this release.
-        db.register(f"stored_{name}", ds.dataset(paths, format=_FORMAT))
-        db.execute(f"CREATE TEMP VIEW {name} AS {_select(name, strings)}")
+        stored = db.from_arrow(ds.dataset(paths, format=_FORMAT))
+        names = ", ".join(str(duckdb.ConstantExpression(string)) for string in strings or [""])
+        _as_shown(stored.filter(f"string IN ({names})"), kind, tier).create_view(name)
 
 
 def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], with_cells: bool) -> None:
@@ -141,17 +137,14 @@ def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], w
         writer.abandon()
 
 
-def _select(table: str, strings: Sequence[str]) -> str:
-    kind, tier = _SERIES[table]
+def _as_shown(stored: duckdb.DuckDBPyRelation, kind: str, tier: Tier) -> duckdb.DuckDBPyRelation:
     is_cells = kind == "cells"
     signals = STORED_CELL_SIGNALS if is_cells else STORED_STRING_SIGNALS
     columns = (CELL_COLUMNS if is_cells else STRING_COLUMNS)[tier]
     keys = "time, string, cell" if is_cells else "time, string"
-    names = ", ".join(str(duckdb.ConstantExpression(string)) for string in strings or [""])
-    rows = f"FROM stored_{table} WHERE string IN ({names})"
     if tier is Tier.RAW:
         values = [f"{_raw(signal, columns[name])} AS {name}" for name, signal in signals.items()]
-        return f"SELECT {keys}, {', '.join(values)} {rows}"
+        return stored.project(", ".join([keys, *values]))
     values = []
     for name in (name for name, signal in signals.items() if signal.kind in ("number", "flag")):
         low, high, mean, count = (_scaled(columns[f"{name}_{statistic}"]) for statistic in STATISTICS)
@@ -160,9 +153,7 @@ def _select(table: str, strings: Sequence[str]) -> str:
             signals[name].kind == "number"
         )
     # A bucket may lie in several segments.
-    return (
-        f"SELECT {keys}, {', '.join(values)}, sum(voltage_v_count)::BIGINT AS samples {rows} GROUP BY {keys}"
-    )
+    return stored.aggregate(", ".join([keys, *values, "sum(voltage_v_count)::BIGINT AS samples"]), keys)
 
 
 def _scaled(column: Column) -> str:

@@ -1,5 +1,6 @@
 """Blocks and journal entries as Arrow tables, with the columns that users see."""
 
+import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from historian.store.block import Block, Selection
 from historian.store.columns import (
+    EVER,
     STATISTICS,
     STORED_CELL_SIGNALS,
     STORED_STRING_SIGNALS,
@@ -17,15 +19,13 @@ from historian.store.columns import (
     state_names,
     whole_buckets,
 )
-from historian.store.journals import ALARM_COLUMNS, AUDIT_COLUMNS, as_row
+from historian.store.journals import COLUMNS, Journal, rows_between
 from historian.store.view import viewing
-from plant.alarms import AlarmEvent
 from plant.columns import Floats
-from plant.commands import AuditRecord
 from plant.signals import Signal
 
 TIME = pa.timestamp("ms", "UTC")
-_TABLE_ROWS = 1 << 16
+_TABLE_ROWS, _JOURNAL_ROWS = 1 << 16, 1 << 12
 
 _TYPES = {"time": TIME, "text": pa.string(), "flag": pa.bool_(), "number": pa.float64(), "count": pa.int64()}
 
@@ -106,14 +106,18 @@ def _typed(values: Floats, signal: Signal) -> Any:
     return array.cast(_TYPES[signal.kind])
 
 
-def alarm_table(events: Sequence[AlarmEvent]) -> Any:
-    return _journal_table(events, ALARM_COLUMNS)
+def journal_table(
+    db: sqlite3.Connection, journal: Journal, range_ms: tuple[int, int] = EVER, source: str | None = None
+) -> Any:
+    """Read whole, so that a slow consumer does not hold the catalog's checkpoints back."""
+    schema = pa.schema({name: _TYPES[kind] for name, kind in COLUMNS[journal].items()})
+    stored = [pa.int8() if kind == pa.bool_() else kind for kind in schema.types]
+    rows, tables = rows_between(db, journal, *range_ms, source), [schema.empty_table()]
+    while some := rows.fetchmany(_JOURNAL_ROWS):
+        columns = list(map(pa.array, zip(*some, strict=True), stored))
+        tables.append(pa.table(columns, schema.names).cast(schema))
+    return pa.concat_tables(tables)
 
 
-def audit_table(records: Sequence[AuditRecord]) -> Any:
-    return _journal_table(records, AUDIT_COLUMNS)
-
-
-def _journal_table(entries: Sequence[AlarmEvent | AuditRecord], columns: Mapping[str, str]) -> Any:
-    schema = pa.schema({name: _TYPES[kind] for name, kind in columns.items()})
-    return pa.Table.from_pylist([as_row(entry) for entry in entries], schema)
+def in_pieces(table: Any) -> Iterator[Any]:
+    return (table.slice(first, _TABLE_ROWS) for first in range(0, max(len(table), 1), _TABLE_ROWS))

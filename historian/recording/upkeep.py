@@ -7,7 +7,7 @@ from historian.store import sealing
 from historian.store.catalog import Catalog, reading
 from historian.store.columns import LATEST_MS, to_ms
 from historian.store.damage import check_catalog, check_suspects, scrub
-from historian.store.retention import expired
+from historian.store.retention import expired, trim_journals
 from historian.store.segments import has_readers, retire, sweep
 from plant import Plant
 
@@ -32,6 +32,7 @@ class Upkeep:
         if is_due:  # before anything is written, since the disk may be full
             self._expire(catalog, now_ms)
         self._sweep(catalog)
+        trim_journals(catalog, config.journal_entries)
         self._check(catalog, thorough)
         try:
             # The next period counts as open too, in case it begins while this round runs.

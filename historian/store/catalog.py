@@ -5,6 +5,7 @@ import json
 import os
 import sqlite3
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import astuple
@@ -14,7 +15,7 @@ from historian.store.frames import Layout
 from plant.errors import InputError
 
 FORMAT_VERSION = 1
-FOLDER, CATALOG, SUSPECT = "history", "catalog.sqlite", "suspect"
+FOLDER, CATALOG, SUSPECT, WRITE_LOCK = "history", "catalog.sqlite", "suspect", "write.lock"
 _BUSY_S = 30.0
 
 _SCHEMA = f"""
@@ -74,6 +75,26 @@ def locked(path: Path, mode: int = fcntl.LOCK_EX) -> Iterator[None]:
         os.close(descriptor)
 
 
+class _Turn:
+    """Like `locked`, but the file stays open, since opening it would be a twentieth of a scan's cost."""
+
+    def __init__(self, path: Path) -> None:
+        self._mutex, self._descriptor = threading.Lock(), os.open(path, os.O_RDONLY | os.O_CREAT, 0o644)
+        weakref.finalize(self, os.close, self._descriptor)
+
+    def __enter__(self) -> None:
+        self._mutex.acquire()
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX)
+        except BaseException:
+            self._mutex.release()
+            raise
+
+    def __exit__(self, *_: object) -> None:
+        fcntl.flock(self._descriptor, fcntl.LOCK_UN)
+        self._mutex.release()
+
+
 class Catalog:
     """The writing side. It may be shared between threads.
 
@@ -84,8 +105,8 @@ class Catalog:
     def __init__(self, data: Path) -> None:
         self.folder = data / FOLDER
         (self.folder / SUSPECT).mkdir(parents=True, exist_ok=True)
-        self._mutex, self._write_lock = threading.Lock(), self.folder / "write.lock"
-        with self._turn():
+        self._turn = _Turn(self.folder / WRITE_LOCK)
+        with self._turn:
             self._connect()
 
     def _connect(self) -> None:
@@ -105,14 +126,9 @@ class Catalog:
             raise
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        with self._mutex, locked(self._write_lock):
-            yield
-
-    @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
         """One transaction, which is on the disk when the block ends."""
-        with self._turn():
+        with self._turn:
             self._db.execute("BEGIN IMMEDIATE")
             with self._db:
                 yield self._db
@@ -124,7 +140,7 @@ class Catalog:
             yield
 
     def close(self) -> None:
-        with self._turn():
+        with self._turn:
             self._db.close()
 
 

@@ -12,6 +12,7 @@ from historian.store.catalog import (
     CATALOG,
     FOLDER,
     SUSPECT,
+    WRITE_LOCK,
     Catalog,
     add_string,
     counter,
@@ -137,7 +138,7 @@ def open_catalog(data: Path, damaged: bool = False) -> Catalog:
                 raise
     aside = place_aside(folder, CATALOG)
     log.error("%s is damaged. It is set aside as %s, and rebuilt.", folder / CATALOG, aside)
-    with locked(folder / "write.lock"):
+    with locked(folder / WRITE_LOCK):
         (folder / f"{CATALOG}-shm").unlink(missing_ok=True)
         for suffix in ("-wal", ""):
             with suppress(FileNotFoundError):

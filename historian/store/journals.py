@@ -3,8 +3,8 @@
 import math
 import sqlite3
 from dataclasses import fields
-from enum import Enum
-from typing import Any
+from enum import IntEnum
+from typing import Any, Literal
 
 from historian.store.columns import to_ms
 from plant.alarms import Alarm, AlarmEvent, Change, Kind, Level, Priority
@@ -12,17 +12,17 @@ from plant.commands import AuditRecord
 
 NO_LIMIT = -1
 
-ALARM_COLUMNS = (
-    {"time": "time"}
+Journal = Literal["alarms", "audit"]
+COLUMNS: dict[Journal, dict[str, str]] = {
+    "alarms": {"time": "time"}
     | dict.fromkeys(["source", "kind", "change", "level", "priority", "message"], "text")
     | {"value": "number", "limit": "number", "string": "text", "cell": "count"}
     | dict.fromkeys(["active", "acknowledged", "latched", "in_service"], "flag")
-    | {"shelved_until": "time", "user": "text", "comment": "text", "event_id": "text"}
-)
-"""What users see of the journal, and the kind of each column. Times are in milliseconds."""
-AUDIT_COLUMNS = {"time": "time"} | {
-    f.name: "flag" if f.type is bool else "text" for f in fields(AuditRecord)[1:]
+    | {"shelved_until": "time", "user": "text", "comment": "text", "event_id": "text"},
+    "audit": {"time": "time"}
+    | {f.name: "flag" if f.type is bool else "text" for f in fields(AuditRecord)[1:]},
 }
+"""What users see of each journal, and the kind of each column. Times are in milliseconds."""
 
 _ALARM_FIELDS = [field.name for field in fields(Alarm)]
 _ALARM_SQL = ", ".join(f'"{name}"' for name in ["time_ms", "event_id", "change", *_ALARM_FIELDS])
@@ -65,12 +65,18 @@ def _within(newest_first: bool) -> str:
     return f"time_ms >= ? AND time_ms < ? ORDER BY {order} LIMIT ?"
 
 
+def _of_source(db: sqlite3.Connection, source: str | None) -> str:
+    """A string includes its cells."""
+    if source is None:
+        return "? IS NULL"
+    is_string = db.execute("SELECT 1 FROM alarms WHERE string = ? LIMIT 1", (source,)).fetchone()
+    return "string = ?" if is_string else "source = ?"
+
+
 def events(
     db: sqlite3.Connection, start_ms: int, end_ms: int, limit: int, source: str | None, newest_first: bool
 ) -> list[AlarmEvent]:
-    is_string = db.execute("SELECT 1 FROM alarms WHERE string = ? LIMIT 1", (source,)).fetchone()
-    which = "? IS NULL" if source is None else "string = ?" if is_string else "source = ?"
-    query = f"SELECT {_ALARM_SQL} FROM alarms WHERE {which} AND {_within(newest_first)}"
+    query = f"SELECT {_ALARM_SQL} FROM alarms WHERE {_of_source(db, source)} AND {_within(newest_first)}"
     return [_event(*row) for row in db.execute(query, (source, start_ms, end_ms, limit))]
 
 
@@ -101,25 +107,32 @@ def _record(time_ms: int, *values: Any) -> AuditRecord:
     return AuditRecord(time_ms / 1000, **row)
 
 
-def as_row(entry: AlarmEvent | AuditRecord) -> dict[str, Any]:
-    """Plain values for `ALARM_COLUMNS` or `AUDIT_COLUMNS`, with None for no value."""
-    row: dict[str, Any] = {"time": to_ms(entry.time_s)}
-    if isinstance(entry, AuditRecord):
-        return row | {name: getattr(entry, name) for name in _AUDIT_FIELDS}
-    until_s = entry.alarm.shelved_until_s
-    row |= {"change": entry.change.value, "event_id": entry.event_id}
-    row["shelved_until"] = None if until_s is None else to_ms(until_s)
-    for name in ALARM_COLUMNS.keys() - row.keys():
-        value = getattr(entry.alarm, name)
-        is_none = isinstance(value, float) and not math.isfinite(value)
-        row[name] = value.name.lower() if isinstance(value, Enum) else None if is_none else value
-    return row
+def _names(column: str, codes: type[IntEnum]) -> str:
+    return f"CASE {column} {' '.join(f'WHEN {code:d} THEN {code.name.lower()!r}' for code in codes)} END"
 
 
-def rows_after(db: sqlite3.Connection, journal: str, after: int, limit: int) -> list[dict[str, Any]]:
-    """Of `alarms` or `audit`, in the order of storing, each with its `id`."""
-    columns = _ALARM_SQL if journal == "alarms" else _AUDIT_SQL
-    rows = db.execute(f"SELECT id, {columns} FROM {journal} WHERE id > ? ORDER BY id LIMIT ?", (after, limit))
-    return [
-        as_row(_event(*row) if journal == "alarms" else _record(*row)) | {"id": key} for key, *row in rows
-    ]
+_SHOWN = {
+    "time": "time_ms",
+    "level": _names("level", Level),
+    "priority": _names("priority", Priority),
+    "shelved_until": "CAST(round(shelved_until_s * 1000) AS INTEGER)",
+} | {name: f'iif(abs("{name}") < 1e999, "{name}", NULL)' for name in ("value", "limit")}
+
+
+def _shown(journal: Journal) -> str:
+    return ", ".join(_SHOWN.get(name, name) for name in COLUMNS[journal])
+
+
+def rows_between(
+    db: sqlite3.Connection, journal: Journal, start_ms: int, end_ms: int, source: str | None = None
+) -> sqlite3.Cursor:
+    """Plain values for `COLUMNS`, with None for no value. Only alarms have a `source`."""
+    query = f"SELECT {_shown(journal)} FROM {journal} WHERE {_of_source(db, source)} AND {_within(False)}"
+    return db.execute(query, (source, start_ms, end_ms, NO_LIMIT))
+
+
+def rows_after(db: sqlite3.Connection, journal: Journal, after: int, limit: int) -> list[dict[str, Any]]:
+    """The same by name, in the order of storing, each with its `id`."""
+    query = f"SELECT id, {_shown(journal)} FROM {journal} WHERE id > ? ORDER BY id LIMIT ?"
+    names = ["id", *COLUMNS[journal]]
+    return [dict(zip(names, row, strict=True)) for row in db.execute(query, (after, limit))]

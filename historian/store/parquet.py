@@ -7,12 +7,14 @@ Arrays are built from and read as plain buffers, since pyarrow's conversions imp
 """
 
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +22,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from historian.store.block import Block, Integers, Selection
-from historian.store.columns import CELL_COLUMNS, STRING_COLUMNS, Column, Tier
+from historian.store.columns import CELL_COLUMNS, EVER, STRING_COLUMNS, Column, Tier
 from plant.columns import Floats
 from plant.files import sync_folder
 
@@ -29,6 +31,7 @@ _NOTE = "cellward"
 _NAME = pa.dictionary(pa.int32(), pa.string())
 _TIME = pa.timestamp("ms", "UTC")
 _POOL = pa.system_memory_pool()
+_TIME_COLUMN = Column("time", 1)
 
 
 class DamagedFileError(Exception):
@@ -164,6 +167,29 @@ def _integers(values: Floats, column: Column, dtype: str) -> Any:
     return _array(steps, pa.from_numpy_dtype(steps.dtype), validity)
 
 
+@dataclass(frozen=True, slots=True)
+class _Stored:
+    """One column of a row group."""
+
+    steps: NDArray[Any]
+    known: NDArray[np.uint8] | None
+
+    @classmethod
+    def of(cls, chunks: Any, shape: tuple[int, ...]) -> Self:
+        array = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+        validity, content = array.buffers()
+        steps = np.frombuffer(content, f"<i{array.type.byte_width}", len(array)).reshape(shape)
+        if not array.null_count:
+            return cls(steps, None)
+        known = np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little")
+        return cls(steps, known.reshape(shape))
+
+    def convert(self, taken: slice | tuple[Integers, slice], column: Column, out: Floats) -> None:
+        np.divide(self.steps[taken], column.scale, out=out)
+        if self.known is not None:
+            out[self.known[taken] == 0] = np.nan
+
+
 class SegmentReader:
     """Opens each file when it is first needed. Raises `DamagedFileError`."""
 
@@ -172,22 +198,27 @@ class SegmentReader:
         self._cells_path, self._strings_path = files_of(stem)
         self._files: dict[Path, Any] = {}
 
-    def read(self, part: Part, selection: Selection) -> Block:
+    def read(self, part: Part, selection: Selection, range_ms: tuple[int, int] = EVER) -> Block:
+        """Only the rows and cells that are asked for become floats, as that costs more than reading them."""
         columns = [STRING_COLUMNS[self._tier][name] for name in selection.string_columns]
-        stored = self._group(self._strings_path, part.position, [Column("time", 1), *columns], part.rows)
-        block = Block.blank(stored.pop("time").astype(np.int64), selection)
-        block.string.update(stored)
+        stored = self._group(self._strings_path, part.position, [_TIME_COLUMN, *columns], (part.rows,))
+        time_ms = stored.pop(_TIME_COLUMN).steps
+        rows = slice(*np.searchsorted(time_ms, range_ms))
+        block = Block.blank(time_ms[rows].copy(), selection)
+        for column, values in stored.items():
+            values.convert(rows, column, block.string[column.name])
         columns = [CELL_COLUMNS[self._tier][name] for name in selection.cell_columns]
         wanted: Integers = np.asarray(selection.cells, dtype=np.int64)
         groups = np.where(wanted < part.cells, wanted // part.band, -1)
-        for group in np.unique(groups[groups >= 0]).tolist():
-            first = group * part.band
-            width = min(part.band, part.cells - first)
-            stored = self._group(self._cells_path, part.first_group + group, columns, width * part.rows)
-            for name, values in stored.items():
-                block.cells[name][groups == group] = values.reshape(width, -1)[
-                    wanted[groups == group] - first
-                ]
+        edges = np.flatnonzero(np.diff(groups, prepend=-2, append=-2)).tolist()
+        for start, stop in pairwise(edges):
+            if (group := int(groups[start])) >= 0:
+                first = group * part.band
+                shape = min(part.band, part.cells - first), part.rows
+                stored = self._group(self._cells_path, part.first_group + group, columns, shape)
+                taken = wanted[start:stop] - first, rows
+                for column, values in stored.items():
+                    values.convert(taken, column, block.cells[column.name][start:stop])
         return block
 
     def note(self) -> Any:
@@ -209,27 +240,16 @@ class SegmentReader:
             self._files[path] = pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False)
         return self._files[path]
 
-    def _group(self, path: Path, group: int, columns: list[Column], length: int) -> dict[str, Floats]:
+    def _group(
+        self, path: Path, group: int, columns: list[Column], shape: tuple[int, ...]
+    ) -> dict[Column, _Stored]:
         """Leaves out the columns that the file lacks, as one from an earlier release may."""
         try:
             names = [column.stored_name for column in columns]
             table = self._file(path).read_row_group(group, names, use_threads=False)
-            present = set(table.column_names)
-            if len(table) != length or ("time" in names and "time" not in present):
+            found = dict(zip(table.column_names, table.columns, strict=True))
+            if len(table) != math.prod(shape) or ("time" in names and "time" not in found):
                 raise ValueError("it does not hold the rows that the catalog lists")
-            return {
-                c.name: _floats(table[c.stored_name], c.scale) for c in columns if c.stored_name in present
-            }
+            return {c: _Stored.of(found[c.stored_name], shape) for c in columns if c.stored_name in found}
         except (OSError, ValueError, IndexError, pa.ArrowException) as error:
             raise DamagedFileError(path, error) from None
-
-
-def _floats(chunks: Any, scale: int) -> Floats:
-    array = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
-    validity, content = array.buffers()
-    values: Floats = np.frombuffer(content, f"<i{array.type.byte_width}", len(array)) / scale
-    if array.null_count:
-        values[np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little") == 0] = (
-            np.nan
-        )
-    return values

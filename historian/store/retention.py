@@ -1,10 +1,14 @@
-"""Which segments have to go, for their age or for their tier's disk budget."""
+"""What has to go: segments for their age or their tier's disk budget, and a full journal's oldest entries."""
 
 import sqlite3
 
-from historian.store.catalog import counter
+from historian.store.catalog import Catalog, counter, reading
 from historian.store.columns import DAY_MS, Tier
+from historian.store.journals import COLUMNS
 from plant.config.historian import HistorianConfig
+
+_ENTRIES_AT_ONCE = 5000
+"""Commits wait meanwhile."""
 
 
 def expired(db: sqlite3.Connection, config: HistorianConfig, now_ms: int) -> set[int]:
@@ -36,3 +40,17 @@ def expired(db: sqlite3.Connection, config: HistorianConfig, now_ms: int) -> set
                     doomed.add(key)
                     excess -= size
     return doomed
+
+
+def trim_journals(catalog: Catalog, most_entries: int) -> None:
+    """Each journal by itself, so that a flood of alarms cannot push out the commands.
+
+    The newest entry always stays, so an id is never given twice, which forwarding relies on.
+    """
+    for journal in COLUMNS:
+        with reading(catalog.folder) as db:
+            query = f"SELECT (SELECT min(id) FROM {journal}), (SELECT max(id) FROM {journal})"
+            first, last = db.execute(query).fetchone()
+        if first is not None and (excess := last - first + 1 - most_entries) > 0:
+            with catalog.writing() as db:
+                db.execute(f"DELETE FROM {journal} WHERE id < ?", (first + min(excess, _ENTRIES_AT_ONCE),))

@@ -61,6 +61,13 @@ def holding_files(folder: Path) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def opened(folder: Path) -> Iterator[sqlite3.Connection]:
+    """`reading`, for a question that the catalog alone answers."""
+    with holding_files(folder), reading(folder) as db:
+        yield db
+
+
 class View:
     """Make it inside `reading`, and use it inside `holding_files`. Damaged data is logged and left out."""
 
@@ -108,7 +115,7 @@ class View:
                 selection = selection.with_statistics(statistics)
             try:
                 with closing(SegmentReader(self._folder / stem, self._tier)) as segment:
-                    return segment.read(part, selection)
+                    return segment.read(part, selection, self._range)
             except DamagedFileError as error:
                 log.warning("%s. Its rows are left out: restore it from a backup.", error)
                 report_damage(self._folder, stem)

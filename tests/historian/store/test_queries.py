@@ -165,6 +165,11 @@ def test_sql_can_pivot_and_describe(data):
     assert "usable_ah" in set(History(data).sql("DESCRIBE strings").column_name)
 
 
+def test_sql_lists_the_documented_tables_and_no_others(data):
+    series = [kind + tier for kind in ("cells", "strings") for tier in ("", "_minute", "_hour")]
+    assert set(History(data).sql("SHOW TABLES").name) == {*series, "alarms", "audit", "commands"}
+
+
 def test_every_format_holds_the_same_rows(data, tmp_path):
     asked = ("--string", "Log", "--cell", "1-2,5")
     expected = LOG.cell_voltages_v[:, [0, 1, 4]].ravel()
@@ -194,6 +199,7 @@ def test_users_text_stays_text_in_a_spreadsheet_and_a_terminal(data):
         (["--string", "Log", "--cell", "1-999999999"], "no cell 7"),
         (["--string", "Log", "--from", "2026-02", "--to", "2026-01"], "is empty"),
         (["--string", "Log", "--zone", "Berlin"], "not a time zone"),
+        (["--show", "alarms", "--string", "S1"], 'no string or bank "S1". It has: B1, Log, S01, Site'),
         (["--show", "alarms", "--every", "1h"], "does not go with"),
         (["--string", "Log", "-o", "/no/such/folder/x.csv"], "Check --output"),
     ],

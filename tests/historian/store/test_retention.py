@@ -1,6 +1,7 @@
 from historian import History, Reader, add_samples
 from historian.queries.source import Source
 from plant.clock import ManualClock
+from plant.commands import Comment
 from tests.historian.store.rig import DAY_S, START_S, files, make_samples, recording, wander
 
 
@@ -51,3 +52,13 @@ def test_a_reader_keeps_the_files_that_it_started_with(tmp_path):
         assert rows + sum(map(len, tables)) == 15
         bench.recorder.seal()
     assert len(files(tmp_path, "raw")) == 3
+
+
+def test_each_journal_keeps_its_newest_entries(tmp_path):
+    with recording(tmp_path, journal_entries=3) as bench:
+        bench.hold(17, 3.7, 10)
+        for comment in "abcde":
+            bench.execute(Comment("S01.Cell017.cell_voltage", comment))
+        bench.recorder.seal()
+    history = History(tmp_path)
+    assert (list(history.alarms().comment), len(history.commands())) == (["c", "d", "e"], 3)
