@@ -8,11 +8,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from datetime import tzinfo
+from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
+import pyarrow as pa
 import pyarrow.dataset as ds
 
 from historian.queries.tables import journal_table
@@ -20,6 +22,7 @@ from historian.store.block import Block, Selection
 from historian.store.catalog import reading
 from historian.store.columns import (
     CELL_COLUMNS,
+    DAY_MS,
     EVER,
     STATISTICS,
     STORED_CELL_SIGNALS,
@@ -65,11 +68,29 @@ def run_sql(folder: Path, query: str, strings: Sequence[str], zone: tzinfo) -> I
             _provide(db, folder, tables, strings, Path(scratch))
             db.execute("SET TimeZone = ?", [getattr(zone, "key", "UTC")])
             db.execute("SET enable_external_access = false; SET lock_configuration = true")
-            batches = db.sql(query).to_arrow_reader(_BATCH_ROWS)
-            yield (empty := batches.schema.empty_table())
-            yield from (empty.from_batches([batch]) for batch in batches)
+            yield from _results(db.sql(query))
         except (duckdb.Error, OSError) as error:
             raise InputError(_explain(folder, error)) from None
+
+
+def _results(answer: duckdb.DuckDBPyRelation) -> Iterator[Any]:
+    """With what every format can hold: names that differ, and durations in place of calendar intervals."""
+    names: list[str] = []
+    for name in answer.columns:
+        numbered = (f"{name}_{n}" for n in count(1) if f"{name}_{n}" not in answer.columns)
+        names.append(next(free for free in chain([name], numbered) if free not in names))
+    batches = answer.to_arrow_reader(_BATCH_ROWS)
+    for batch in chain([pa.RecordBatch.from_pylist([], batches.schema)], batches):
+        yield pa.table([_duration(c) if pa.types.is_interval(c.type) else c for c in batch.columns], names)
+
+
+def _duration(intervals: Any) -> Any:
+    """A month is 30 days, as when DuckDB compares intervals."""
+    spans = (
+        None if one is None else (30 * one.months + one.days) * DAY_MS * 1000 + one.nanoseconds // 1000
+        for one in intervals.to_pylist()
+    )
+    return pa.array(spans, pa.duration("us"))
 
 
 def _check_read_only(query: str) -> None:
@@ -147,8 +168,8 @@ def _as_shown(stored: duckdb.DuckDBPyRelation, kind: str, tier: Tier) -> duckdb.
         return stored.project(", ".join([keys, *values]))
     values = []
     for name in (name for name, signal in signals.items() if signal.kind in ("number", "flag")):
-        low, high, mean, count = (_scaled(columns[f"{name}_{statistic}"]) for statistic in STATISTICS)
-        values.append(f"round(sum({mean} * {count}) / nullif(sum({count}), 0), 6) AS {name}")
+        low, high, mean, weight = (_scaled(columns[f"{name}_{statistic}"]) for statistic in STATISTICS)
+        values.append(f"round(sum({mean} * {weight}) / nullif(sum({weight}), 0), 6) AS {name}")
         values += [f"min({low}) AS {name}_min", f"max({high}) AS {name}_max"] * (
             signals[name].kind == "number"
         )

@@ -170,6 +170,16 @@ def test_sql_lists_the_documented_tables_and_no_others(data):
     assert set(History(data).sql("SHOW TABLES").name) == {*series, "alarms", "audit", "commands"}
 
 
+def test_sql_loses_no_column_whose_name_repeats_and_gives_intervals_as_durations(data, tmp_path):
+    asked = (
+        "SELECT 1 a, 2 a, 3 a_1, time - lag(time) OVER (ORDER BY time) gap FROM strings ORDER BY time LIMIT 2"
+    )
+    answer = json.loads(command("sql", data, asked, "--format", "json").stdout)
+    assert answer[1] == {"a": 1, "a_2": 2, "a_1": 3, "gap": "0:30:00"}
+    command("sql", data, asked, "-o", tmp_path / "gaps.parquet")
+    assert list(pd.read_parquet(tmp_path / "gaps.parquet").gap) == [pd.NaT, timedelta(minutes=30)]
+
+
 def test_every_format_holds_the_same_rows(data, tmp_path):
     asked = ("--string", "Log", "--cell", "1-2,5")
     expected = LOG.cell_voltages_v[:, [0, 1, 4]].ravel()
