@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from cellward.cli import app
+from core_rs.balancing import methods
 from plant import Site, snapshot
 from plant.alarms import DIAGNOSES
 from plant.cell_models import CHEMISTRIES
@@ -74,6 +75,19 @@ def site_file() -> Iterator[str]:
         else:
             rows = [(f"`{name}`", _default(field), field.description) for name, field in fields.items()]
         yield table(["Key", "Default", "Meaning"], rows)
+    yield from _method_settings()
+
+
+def _method_settings() -> Iterator[str]:
+    yield "## `[strings.balancing.settings]`"
+    yield "Each [method](../balancing-methods.md) has its own keys."
+    for method in methods():
+        yield f"### `{method.name}`"
+        rows = [
+            (f"`{name}`", "" if default is None else f"`{json.dumps(default)}`", allowed, about)
+            for name, default, allowed, about in method.settings
+        ]
+        yield table(["Key", "Default", "Takes", "Meaning"], rows)
 
 
 def signals() -> Iterator[str]:
