@@ -12,12 +12,9 @@ import typer
 from cellward.options import DataFolder
 from cellward.period import From, Strings, To, chosen_strings, chosen_times
 from plant.errors import InputError
-from plant.names import cell_name
 from plant.protocols import Finding
 
 app = typer.Typer()
-
-_IMBALANCES_TOLD = 3
 
 
 @app.command()
@@ -60,17 +57,23 @@ def diagnose(
         listed = [asdict(finding) | {"since": _written(finding.since_s)} for finding in findings]
         print(json.dumps({"findings": listed, "strings": judged, "not_judged": unjudged}, indent=2))
         return
-    faults = sum(finding.is_fault for finding in findings)
-    for place, finding in enumerate(findings[: faults + _IMBALANCES_TOLD], 1):
-        title, since = diagnosis.TITLES[finding.kind], _written(finding.since_s)[:10]
-        print(f"{place}. {finding.string} cell {finding.cell}: {title}", end="")
-        print(f", since {since} (score {finding.score:.1f})")
+    _tell(findings)
+
+
+def _tell(findings: list[Finding]) -> None:
+    from historian.diagnosis import TITLES, abridged
+
+    told, others = abridged(findings)
+    for place, finding in enumerate(told, 1):
+        print(
+            f"{place}. {finding.string} cell {finding.cell}: {TITLES[finding.kind]}, "
+            f"since {_written(finding.since_s)[:10]} (score {finding.score:.1f})"
+        )
         for text in (finding.evidence, finding.action):
             plain = "".join(letter if letter.isprintable() else "?" for letter in text)
             print(textwrap.fill(plain, 100, initial_indent="   ", subsequent_indent="   "))
-    if rest := findings[faults + _IMBALANCES_TOLD :]:
-        names = ", ".join(cell_name(finding.string, finding.cell) for finding in rest)
-        print(textwrap.fill(f"Also out of balance: {names}.", 100))
+    if others:
+        print(textwrap.fill(others, 100))
     if not findings:
         print("No cell stands out from its string.")
 

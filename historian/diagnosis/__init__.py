@@ -3,7 +3,7 @@
 `read_window` takes a bounded `Window` of one string out of the history, and `diagnose` judges it.
 """
 
-from historian.diagnosis.findings import MIN_ROWS, TITLES, FindingKind, diagnose, has_enough, rank
+from historian.diagnosis.findings import MIN_ROWS, TITLES, FindingKind, abridged, diagnose, has_enough, rank
 from historian.diagnosis.origins import save_origins
 from historian.diagnosis.stored import read_window
 from historian.diagnosis.window import MIN_CELLS, Window
@@ -14,6 +14,7 @@ __all__ = [
     "TITLES",
     "FindingKind",
     "Window",
+    "abridged",
     "diagnose",
     "has_enough",
     "rank",

@@ -1,6 +1,6 @@
 """Turns what was measured into findings: which cell, what kind, the evidence, since when, and what to do."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from itertools import pairwise
@@ -88,6 +88,25 @@ def diagnose(window: Window) -> list[Finding]:
 
 def rank(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (-finding.score, finding.string, finding.cell))
+
+
+def abridged(ranked: Sequence[Finding]) -> tuple[list[Finding], str]:
+    """Every fault and each string's worst imbalance, and a sentence, or nothing, that names the others."""
+    told: list[Finding] = []
+    others: dict[str, list[int]] = {}
+    for finding in ranked:
+        if not finding.is_fault and finding.string in others:
+            others[finding.string].append(finding.cell)
+            continue
+        told.append(finding)
+        if not finding.is_fault:
+            others[finding.string] = []
+    named = "; ".join(
+        f"{string} cell{'s' * (len(cells) > 1)} {', '.join(map(str, sorted(cells)))}"
+        for string, cells in others.items()
+        if cells
+    )
+    return told, named and f"Also out of balance: {named}."
 
 
 def _finding(

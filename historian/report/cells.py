@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from historian.diagnosis import TITLES, FindingKind, Window
+from historian.diagnosis import TITLES, FindingKind, Window, abridged
 from historian.diagnosis.window import column_medians, row_medians
 from historian.report.charts import ALERT, GREY, Panel, band, bars, chart, line
 from historian.report.markup import Markup, joined, moment, note, number, table, tag
@@ -42,6 +42,7 @@ def state_row(window: Window, findings: Sequence[Finding], judged: bool) -> Sequ
 def findings_table(findings: Sequence[Finding]) -> Markup:
     if not findings:
         return note("No cell stands out from its string.")
+    findings, others = abridged(findings)
     rows = (
         (
             f.string,
@@ -56,7 +57,8 @@ def findings_table(findings: Sequence[Finding]) -> Markup:
     )
     listing = table(("String", "Cell", "Finding", "Score", "Since", "Evidence", "What to do"), rows)
     rest = len(findings) - _MOST_ROWS
-    return joined([listing, note(f"`cellward diagnose` lists {rest} more.") if rest > 0 else ""])
+    remark = f"`cellward diagnose` lists {rest} more." if rest > 0 else others
+    return joined([listing, note(remark) if remark else ""])
 
 
 def state_charts(window: Window, findings: Sequence[Finding]) -> list[Markup]:

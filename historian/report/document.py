@@ -37,7 +37,7 @@ def write_report(
 ) -> str:
     """The page. The range is as for `read_window`. Without `findings`, it diagnoses the strings itself."""
     found: list[Finding] = []
-    until_s = end_s or max((span[1] + 1 for span in map(reader.span, strings) if span), default=0.0)
+    until_s = end_s or max([start_s or 0.0, *(span[1] + 1 for span in map(reader.span, strings) if span)])
     states: list[Sequence[object]] = []
     balanced, sections, firsts_s = [], [], []
     for string in strings:

@@ -6,9 +6,10 @@ import pytest
 
 from benchmarks.faulty_strings import simulate
 from core_rs.cells import SimulatedCells
-from historian.diagnosis import FindingKind, Window, diagnose
+from historian.diagnosis import FindingKind, Window, abridged, diagnose
 from historian.samples import Samples
 from plant.cell_models import load_model
+from plant.protocols import Finding
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 CHEMISTRIES = ["nmc", "lfp"]
@@ -125,3 +126,10 @@ def test_a_lost_link_is_no_cells_fault():
     for values in (samples.cell_voltages_v, samples.temperatures_c):
         values[5 * DAY : 9 * DAY] = values[27 * DAY :] = np.nan
     assert found(samples) == []
+
+
+def test_one_strings_many_imbalances_do_not_bury_another_strings_worst():
+    cells = [("A", 9, True), ("A", 5, False), ("A", 4, False), ("A", 3, False), ("B", 1, False)]
+    told, others = abridged([Finding(string, cell, "", 1, fault, "", 0, "") for string, cell, fault in cells])
+    assert [finding.cell for finding in told] == [9, 5, 1]
+    assert others == "Also out of balance: A cells 3, 4."

@@ -7,9 +7,10 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.faulty_strings import START_S, simulate
-from historian import Recorder, add_samples
+from historian import Reader, Recorder, add_samples
 from historian.diagnosis import FindingKind
 from historian.maintenance import Diagnostician
+from historian.report import write_report
 from historian.report.balancing import Balancing
 from historian.report.charts import line
 from plant.clock import ManualClock
@@ -70,6 +71,12 @@ def test_users_text_stays_text(report):
     page = Page(report.read_text())
     assert "img" not in page.tags
     assert {f"Maintenance report: {MARKUP}", f"engineer: {MARKUP}"} <= set(page.texts)
+
+
+def test_a_range_after_the_history_says_so_and_does_not_run_backwards(bench):
+    texts = Page(write_report(Reader(bench.site.site.data), "Site", ["S02"], START_S + 31 * 86_400)).texts
+    assert "none in this period" in texts
+    assert any(text.startswith("2026-02-01 00:00 to 2026-02-01 00:00") for text in texts)
 
 
 def test_the_service_gives_the_same_report(bench):

@@ -3,7 +3,9 @@
 from contextlib import contextmanager
 
 import numpy as np
+from typer.testing import CliRunner
 
+from cellward.cli import app
 from historian import Recorder, Samples
 from tests.bench import Bench, make_site
 
@@ -42,6 +44,10 @@ def make_samples(rows=100, cells=6, start_s=START_S, step_s=1.0, seed=0):
         cell_voltages_v=volts,
         temperatures_c=random.integers(200, 300, (rows, 2)) / 10,
     )
+
+
+def command(name, data, *arguments):
+    return CliRunner().invoke(app, [name, "--data", str(data), *map(str, arguments)], catch_exceptions=False)
 
 
 def files(data, tier="*"):

@@ -6,15 +6,13 @@ from datetime import UTC, date, datetime, timedelta
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from typer.testing import CliRunner
 
 from benchmarks.historian import bytes_per_sample, record_simulated
-from cellward.cli import app
 from historian import History, Reader, add_samples, back_up
 from historian.queries.when import interval_ms, moment_s
 from plant.commands import Comment
 from plant.errors import InputError
-from tests.historian.store.rig import DAY_S, START_S, files, make_samples, recording, wander
+from tests.historian.store.rig import DAY_S, START_S, command, files, make_samples, recording, wander
 
 LOG = make_samples(200, start_s=START_S - 9 * DAY_S, step_s=1800)
 COMMENTS = ['=HYPERLINK("x")', "+1", "-2+3", "@SUM(A1)", "\t=1", 'a,"b"\nc', "\x1b[2J"]
@@ -34,10 +32,6 @@ def data(tmp_path_factory):
             bench.execute(Comment("S01.Cell017.cell_voltage", comment))
         bench.recorder.flush()
         yield folder
-
-
-def command(name, data, *arguments):
-    return CliRunner().invoke(app, [name, "--data", str(data), *map(str, arguments)], catch_exceptions=False)
 
 
 @pytest.mark.parametrize(
