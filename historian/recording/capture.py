@@ -1,5 +1,6 @@
 """From snapshots to frames."""
 
+import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -24,6 +25,7 @@ _SAMPLES_AT_ONCE = 1 << 16
 _string_values = attrgetter(*STORED_STRING_SIGNALS)
 _cell_values = attrgetter(*STORED_CELL_SIGNALS)
 _HEAD_SCALES = np.array([1.0, *(column.scale for column in STRING_COLUMNS[Tier.RAW].values())])
+_HEAD = struct.Struct(f"{len(_HEAD_SCALES)}d")
 _CELL_SCALES = np.array([column.scale for column in CELL_COLUMNS[Tier.RAW].values()], np.float32)[:, None]
 _HEAD_FROM_DEVICE = [n for n, signal in enumerate(STORED_STRING_SIGNALS.values(), 1) if not signal.local]
 _CELLS_FROM_DEVICE = [n for n, signal in enumerate(STORED_CELL_SIGNALS.values()) if not signal.local]
@@ -58,7 +60,8 @@ def capture(scans: dict[str, list[Scan]]) -> list[NewFrame]:
 
 def _encode(runs: Sequence[Sequence[Scan]], rows: int, cells: int) -> Iterator[NewFrame]:
     scans = [scan for run in runs for scan in run]
-    head = np.array([(time_ms, *_string_values(state)) for time_ms, state in scans], np.float64)
+    packed = [_HEAD.pack(time_ms, *_string_values(state)) for time_ms, state in scans]  # np.array is slower
+    head = np.frombuffer(bytearray().join(packed)).reshape(len(scans), -1)
     columns = [column for _, state in scans for column in _cell_values(state.cells)]
     steps = np.concatenate(columns, dtype=np.float32).reshape(len(scans), -1, cells)
     if lost := [row for row, (_, state) in enumerate(scans) if state.freshness >= Quality.NO_READING]:

@@ -43,9 +43,11 @@ def encode(string_steps: Floats, cell_steps: NDArray[np.float32]) -> list[bytes]
     """One frame for each element along the first axis, from matrices in the order of `LAYOUT`."""
     strings, rows, _, cells = cell_steps.shape
     heads = np.ascontiguousarray(string_steps, "<f8").view(np.uint8).reshape(strings, -1)
-    planes = np.ascontiguousarray(cell_steps, "<f4").view(np.uint8).reshape(strings, -1, 4)
-    plain = np.concatenate([heads, *(planes[:, :, plane] for plane in range(4))], axis=1)
-    bodies = (_SHAPE.pack(rows, cells) + _LZ4.compress(one, asbytes=True) for one in plain)
+    words = cell_steps.view(np.uint32).reshape(strings, -1)
+    planes = (words, words >> 8, words >> 16, words >> 24)
+    plain = np.concatenate([heads, *planes], axis=1, dtype=np.uint8, casting="unsafe")
+    shape = _SHAPE.pack(rows, cells)
+    bodies = [shape + _LZ4.compress(one, asbytes=True) for one in plain]
     return [zlib.crc32(body).to_bytes(4, "little") + body for body in bodies]
 
 
