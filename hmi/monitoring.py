@@ -33,12 +33,12 @@ async def health(hmi: Hmi) -> JSONResponse:
 async def metrics(hmi: Hmi) -> Response:
     """Site, bank, string, link and process figures for Prometheus. A value that is bad is left out."""
     await give_way_async()
-    text = await hmi.queries.run(lambda: generate_latest(_Figures(hmi.plant.snapshot)))
+    text = await hmi.queries.run(lambda: generate_latest(Figures(hmi.plant.snapshot)))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 @dataclass
-class _Figures(Collector):
+class Figures(Collector):
     snapshot: Snapshot
 
     def collect(self) -> Iterator[Metric]:

@@ -10,17 +10,23 @@ from types import SimpleNamespace
 from typing import Any
 
 import cellward
+from cellward.probe_sheet import as_document
+from cellward.service.webhook import as_json
 from core_rs.balancing import methods
 from historian import Recorder
 from historian.queries.sql import TABLES
 from hmi.app import create_app
+from hmi.monitoring import Figures
+from modbus_bridge.probe import Probe
 from modbus_bridge.profile import load_profile
 from modbus_bridge.schema import Profile
 from modbus_bridge.sunspec.server import addresses
 from opcua_server.space.model import the_model
 from plant import Plant, Site
-from plant.alarms import Kind
+from plant.alarms import AlarmEvent, Change, Kind
 from plant.clock import ManualClock
+from plant.field import Reading
+from plant.protocols import Finding
 from scripts.reference import SIGNAL_GROUPS, choices, commands, site_tables
 
 RECORD = Path(__file__).parent.parent / "tests/promises/surface.txt"
@@ -115,6 +121,17 @@ def routes() -> Iterator[str]:
         yield from (f"json {name}.{key}" for key in schema.get("properties", ()))
 
 
+def outputs() -> Iterator[str]:
+    """What programs parse, other than the HTTP API's answers."""
+    plant = Plant(_site(), ManualClock())
+    names = (metric.name for metric in Figures(plant.snapshot).collect())
+    yield from (f"metric {name}" for name in names if name.startswith("cellward"))
+    event = AlarmEvent("", 0.0, Change.RAISED, plant.book.get("S01", Kind.LINK))
+    yield from (f"webhook {key}" for key in as_json(event))
+    yield from (f"probe {key}" for key in as_document(Probe(Reading(), {}, {}, [], 1, 0, 0.0)))
+    yield from (f"finding {field.name}" for field in fields(Finding))
+
+
 def tables() -> Iterator[str]:
     with TemporaryDirectory() as data:
         plant = Plant(_site(data), ManualClock())
@@ -126,7 +143,16 @@ def tables() -> Iterator[str]:
 
 
 def surface() -> set[str]:
-    parts = (command_line, python, files_that_users_write, signals_and_nodes, registers, routes, tables)
+    parts = (
+        command_line,
+        python,
+        files_that_users_write,
+        signals_and_nodes,
+        registers,
+        routes,
+        outputs,
+        tables,
+    )
     return {line for part in parts for line in part()}
 
 

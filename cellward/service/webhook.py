@@ -69,7 +69,7 @@ class Webhook(Observer):
             body = {
                 "site": self._plant.site.site.name,
                 "dropped": dropped,
-                "events": list(map(_as_json, events)),
+                "events": list(map(as_json, events)),
             }
             failures = 0
             while (failure := self._post(json.dumps(body).encode())) is not None:
@@ -101,7 +101,7 @@ class Webhook(Observer):
         return None if 200 <= status < 300 else f"HTTP status {status}"
 
 
-def _as_json(event: AlarmEvent) -> dict[str, object]:
+def as_json(event: AlarmEvent) -> dict[str, object]:
     alarm = event.alarm
     return {
         "event_id": event.event_id,

@@ -8,12 +8,15 @@ import pandas as pd
 import pytest
 
 from historian import Recorder
+from historian.diagnosis.origins import load_origins
+from hmi.sessions import Sessions
+from opcua_server import CertificateStore
 from plant import Accounts, load_site
 from plant.clock import ManualClock
 from plant.snapshot import CELL_SIGNALS
 from plant.state import StateKeeper
 from tests.bench import Bench
-from tests.promises.write_folder import PASSWORD, tables
+from tests.promises.write_folder import PASSWORD, TOKEN, tables
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
 
@@ -41,6 +44,13 @@ def assert_history_is_whole(folder, later_rows=False):
 
 def test_the_history_reads_as_it_did(folder):
     assert_history_is_whole(folder)
+
+
+def test_logins_trusted_clients_and_column_names_still_hold(folder):
+    data = folder / "data"
+    assert Sessions(Accounts(data), data, 1, ManualClock()).user(TOKEN).name == "ada"
+    assert [client.name for client in CertificateStore(data).clients("trusted")] == ["SCADA"]
+    assert load_origins(data, "LOG")[2] == "column `V_3` of pack.csv"
 
 
 def test_a_service_carries_on_from_it(folder, caplog):

@@ -10,18 +10,23 @@ import numpy as np
 
 import cellward
 from historian import Recorder, Samples, add_samples
+from historian.diagnosis.origins import save_origins
 from historian.maintenance import Diagnostician
+from hmi.sessions import Sessions
+from opcua_server import CertificateStore
+from opcua_server.security.certificates import self_signed
 from plant import Accounts, Plant, load_site
 from plant import commands as c
 from plant.cell_models import load_model
 from plant.clock import ManualClock
 from plant.field import Abilities, LinkHealth
+from plant.logins import Login
 from plant.state import StateKeeper
 from simulator import Fault, SimulatedBank
 from simulator.site import nearly_full
 from tests.bench import ENGINEER
 
-PASSWORD = "sample password"
+PASSWORD, TOKEN = "sample password", "sample token"
 SITE = """\
 [site]
 name = "Sample"
@@ -88,7 +93,12 @@ def write(folder):
     (folder / "site.toml").write_text(SITE)
     site = load_site(folder / "site.toml")
     cells = record(site)
-    Accounts(site.site.data).add("ada", c.Role.ENGINEER, PASSWORD)
+    data, accounts = site.site.data, Accounts(site.site.data)
+    accounts.add("ada", c.Role.ENGINEER, PASSWORD)
+    login = Login(accounts.find("ada"), accounts.stamp("ada"))
+    Sessions(accounts, data, 86400, ManualClock()).open(login, TOKEN)
+    CertificateStore(data).place(self_signed("SCADA", "urn:scada", []).certificate, "trusted")
+    save_origins(data, "LOG", Path("pack.csv"), ("V_1", "V_2", "V_3"))
     ramp = np.arange(20.0)
     volts = 3.6 + np.outer(ramp, [1, 2, 3]) / 1000
     add_samples(
