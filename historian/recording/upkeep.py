@@ -32,13 +32,13 @@ class Upkeep:
         if is_due:  # before anything is written, since the disk may be full
             self._expire(catalog, now_ms)
         self._sweep(catalog)
-        trim_journals(catalog, config.journal_entries)
         self._check(catalog, thorough)
         try:
             # The next period counts as open too, in case it begins while this round runs.
             open_ms = (LATEST_MS, LATEST_MS) if thorough else (start_ms, start_ms + 2 * period_ms)
             sealing.seal(catalog, open_ms, self._pause)
             if is_due:
+                trim_journals(catalog, config.journal_entries, self._pause)
                 sealing.merge_rollups(catalog, now_ms, self._pause)
                 self._expire(catalog, now_ms)
         finally:

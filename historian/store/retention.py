@@ -1,14 +1,16 @@
 """What has to go: segments for their age or their tier's disk budget, and a full journal's oldest entries."""
 
 import sqlite3
+from collections.abc import Callable
 
 from historian.store.catalog import Catalog, counter, reading
 from historian.store.columns import DAY_MS, Tier
-from historian.store.journals import COLUMNS
 from plant.config.historian import HistorianConfig
 
 _ENTRIES_AT_ONCE = 5000
 """Commits wait meanwhile."""
+_KEPT_APART = (("alarms", "true"), ("audit", "accepted"), ("audit", "NOT accepted"))
+"""So that no flood of alarms, failed logins or refused commands pushes out what was done."""
 
 
 def expired(db: sqlite3.Connection, config: HistorianConfig, now_ms: int) -> set[int]:
@@ -42,15 +44,18 @@ def expired(db: sqlite3.Connection, config: HistorianConfig, now_ms: int) -> set
     return doomed
 
 
-def trim_journals(catalog: Catalog, most_entries: int) -> None:
-    """Each journal by itself, so that a flood of alarms cannot push out the commands.
-
-    The newest entry always stays, so an id is never given twice, which forwarding relies on.
-    """
-    for journal in COLUMNS:
+def trim_journals(catalog: Catalog, most_entries: int, pause: Callable[[], None]) -> None:
+    """The newest entry always stays, so an id is never given twice, which forwarding relies on."""
+    for journal, kind in _KEPT_APART:
         with reading(catalog.folder) as db:
-            query = f"SELECT (SELECT min(id) FROM {journal}), (SELECT max(id) FROM {journal})"
-            first, last = db.execute(query).fetchone()
-        if first is not None and (excess := last - first + 1 - most_entries) > 0:
+            newest_to_go = db.execute(
+                f"SELECT id FROM {journal} WHERE {kind} ORDER BY id DESC LIMIT 1 OFFSET ?", (most_entries,)
+            ).fetchone()
+        going = f"SELECT id FROM {journal} WHERE {kind} AND id <= ? ORDER BY id LIMIT {_ENTRIES_AT_ONCE}"
+        while newest_to_go:
+            pause()
             with catalog.writing() as db:
-                db.execute(f"DELETE FROM {journal} WHERE id < ?", (first + min(excess, _ENTRIES_AT_ONCE),))
+                if not db.execute(
+                    f"DELETE FROM {journal} WHERE id IN ({going})", tuple(newest_to_go)
+                ).rowcount:
+                    break

@@ -53,7 +53,7 @@ class HistorianConfig(Table):
     hour_gb: float = Field(default=20.0, gt=0)
     """The disk budget for them."""
     journal_entries: int = Field(default=1_000_000, ge=1)
-    """The alarm journal and the audit journal each keep this many of their newest entries."""
+    """This many of the newest alarm events are kept, and as many accepted and refused audit entries."""
     keep: bool = False
     """Treat what is recorded like an imported log: only the disk budgets ever delete it."""
     forward: ForwardConfig | None = None

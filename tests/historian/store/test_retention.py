@@ -2,6 +2,7 @@ from historian import History, Reader, add_samples
 from historian.queries.source import Source
 from plant.clock import ManualClock
 from plant.commands import Comment
+from tests.bench import VIEWER
 from tests.historian.store.rig import DAY_S, START_S, files, make_samples, recording, wander
 
 
@@ -62,3 +63,12 @@ def test_each_journal_keeps_its_newest_entries(tmp_path):
         bench.recorder.seal()
     history = History(tmp_path)
     assert (list(history.alarms().comment), len(history.commands())) == (["c", "d", "e"], 3)
+
+
+def test_a_flood_of_refusals_pushes_out_no_accepted_command(tmp_path):
+    with recording(tmp_path, journal_entries=3) as bench:
+        bench.execute(Comment("S01.link", "kept"))
+        for _ in range(10):
+            bench.execute(Comment("S01.link", "refused"), VIEWER)
+        bench.recorder.seal()
+    assert list(History(tmp_path).commands().accepted) == [True, False, False, False]
