@@ -5,8 +5,10 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
+from pydantic import HttpUrl
+
 from historian.forwarding import schema
-from historian.forwarding.client import execute
+from historian.forwarding.client import ForwardingError, execute
 from historian.store import journals
 from historian.store.block import Selection
 from historian.store.catalog import Catalog, counter, reading, set_counter
@@ -85,8 +87,7 @@ class Forwarder:
         config = self._config
         if not self._is_prepared:
             for url in (config.url, *config.other_servers):
-                for statement in schema.definitions(config, execute(config, url, "SELECT version()")):
-                    execute(config, url, statement)
+                _prepare(config, url)
             self._is_prepared = True
         execute(config, config.url, schema.insert(config, table), rows)
 
@@ -94,3 +95,14 @@ class Forwarder:
         self._pause()
         with self._catalog.writing() as db:
             set_counter(db, self._watermark(what), key)
+
+
+def _prepare(config: ForwardConfig, url: HttpUrl) -> None:
+    *_, found = (execute(config, url, statement) for statement in schema.format_statements(config))
+    if found != str(schema.FORMAT):
+        raise ForwardingError(
+            f"{url}: database `{config.database}` has format {found[:20]}, from a newer Cellward. "
+            "Upgrade this site, or name another `database`."
+        )
+    for statement in schema.definitions(config, execute(config, url, "SELECT version()")):
+        execute(config, url, statement)

@@ -25,6 +25,8 @@ from historian.store.journals import COLUMNS
 from plant.config.historian import ForwardConfig
 from plant.signals import Signal
 
+FORMAT = 1
+"""Of these tables. The database keeps it in the view `layout`."""
 _FIRST_MODERN = 21
 """From this major version on there are codecs, TTLs and DateTime64."""
 _SECOND = "toDateTime(intDiv(time_ms, 1000), 'UTC')"
@@ -72,11 +74,20 @@ _TABLES = {
 }
 
 
+def format_statements(config: ForwardConfig) -> tuple[str, ...]:
+    """They mark a new database with this format. The last one answers with the format that it has."""
+    database = f"`{config.database}`"
+    return (
+        f"CREATE DATABASE IF NOT EXISTS {database}",
+        f"CREATE VIEW IF NOT EXISTS {database}.layout AS SELECT {FORMAT} AS version",
+        f"SELECT version FROM {database}.layout",
+    )
+
+
 def definitions(config: ForwardConfig, version: str) -> Iterator[str]:
-    """The statements that prepare one server. They change nothing that exists."""
+    """The statements that make one server's tables. They change nothing that exists."""
     is_modern = int(version.partition(".")[0]) >= _FIRST_MODERN
     database = config.database
-    yield f"CREATE DATABASE IF NOT EXISTS `{database}`"
     for name, table in _TABLES.items():
         is_series = name in ("cells", "strings")
         codec = " CODEC(Delta, ZSTD)" if is_modern and is_series else ""

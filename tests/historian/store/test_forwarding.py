@@ -119,6 +119,15 @@ def test_what_was_confirmed_is_not_sent_again(tmp_path, shards):
     assert stored() == 180
 
 
+def test_a_database_of_a_newer_format_is_left_alone(tmp_path, shards):
+    shards[0].query("CREATE DATABASE cellward")
+    shards[0].query("CREATE VIEW cellward.layout AS SELECT 2 AS version")
+    add_samples(tmp_path / "data", "Log", make_samples(10))
+    with recording(tmp_path / "data", forward={"url": shards[0].url, "retry_s": 0.05}) as bench:
+        eventually(lambda: "from a newer Cellward" in bench.plant.alarm("Site.forwarding").message)
+    assert shards[0].query("SHOW TABLES FROM cellward").split() == ["layout"]
+
+
 def test_a_current_engine_takes_the_same_sql_with_codecs_and_a_ttl(tmp_path, monkeypatch):
     session = pytest.importorskip("chdb.session", reason="chdb is not installed").Session(
         str(tmp_path / "chdb")
