@@ -11,7 +11,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,7 +19,7 @@ import psutil
 import pyarrow.parquet as pq
 
 from benchmarks.figures import Figure, Unavailable, cpu_s, measured_data
-from benchmarks.historian_feed import START_S, make_plant, simulated_scans
+from benchmarks.historian_feed import HOUR_S, START_S, copies, make_plant, simulated_scans
 from benchmarks.sites import CELLS
 from historian import History, Reader, Recorder, add_samples
 from historian.logs import LogOptions, read_log
@@ -28,7 +27,6 @@ from historian.store.columns import CELL_COLUMNS, Tier
 from plant.clock import ManualClock
 from plant.snapshot import Snapshot
 
-HOUR_S = 3600
 _TURNS, _PEER_STRINGS_A_TURN = 12, 240
 _FIELDS = CELL_COLUMNS[Tier.RAW]
 LOGS = {
@@ -63,18 +61,6 @@ def record_simulated(data: Path, seconds: int = HOUR_S, cells: int = CELLS) -> l
     return scans
 
 
-def _copies(scans: Sequence[Snapshot], names: Sequence[str], seconds: int) -> list[Snapshot]:
-    """Each string starts at another place in the hour."""
-    states = [scan.strings["S01"] for scan in scans]
-    return [
-        replace(
-            scan,
-            strings={n: replace(states[(t + 13 * k) % len(states)], name=n) for k, n in enumerate(names)},
-        )
-        for t, scan in enumerate(scans[:seconds])
-    ]
-
-
 def _peak_growth_mib(work: threading.Thread) -> float:
     process = psutil.Process()
     peak = before = process.memory_info().rss
@@ -88,20 +74,20 @@ def _peak_growth_mib(work: threading.Thread) -> float:
 def _store(data: Path, scans: Sequence[Snapshot], strings: int, seconds: int) -> dict[str, float]:
     """CPU time is for each scan of a string. Taking turns with the peer evens out the machine's drift."""
     plant = make_plant(data, ManualClock(START_S), strings)
-    copies, waits_s = _copies(scans, list(plant.site.by_name), seconds), []
+    copied, waits_s = list(copies(scans, list(plant.site.by_name), seconds)), []
     cost = {"commit_s": 0.0, "peer_s": 0.0}
     turn, peer_turn = seconds // _TURNS, max(_PEER_STRINGS_A_TURN // strings, 1)
     with Recorder(plant) as recorder, closing(_open_peer(data / "peer.sqlite")) as peer:
         for first in range(0, seconds, turn):
             start_s = time.process_time()
-            for scan in copies[first : first + turn]:
+            for scan in copied[first : first + turn]:
                 published_s = time.perf_counter()
                 recorder.on_snapshot(scan)
                 recorder.flush()
                 waits_s.append(time.perf_counter() - published_s)
             cost["commit_s"] += (time.process_time() - start_s) / strings / seconds
             start_s = time.process_time()
-            for scan in copies[first : first + peer_turn]:
+            for scan in copied[first : first + peer_turn]:
                 _write_lean_rows(peer, scan)
             cost["peer_s"] += (time.process_time() - start_s) / strings / peer_turn / _TURNS
         cost["wait_s"] = max(waits_s)

@@ -1,5 +1,6 @@
 """Every release's data opens whole. The folders in `released/` are never rewritten."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 from historian import Recorder
 from historian.diagnosis.origins import load_origins
+from historian.maintenance import Diagnostician
 from hmi.sessions import Sessions
 from opcua_server import CertificateStore
 from plant import Accounts, load_site
@@ -46,10 +48,14 @@ def test_the_history_reads_as_it_did(folder):
     assert_history_is_whole(folder)
 
 
-def test_logins_trusted_clients_and_column_names_still_hold(folder):
+def test_logins_trusted_clients_findings_and_column_names_still_hold(folder):
     data = folder / "data"
     assert Sessions(Accounts(data), data, 1, ManualClock()).user(TOKEN).name == "ada"
     assert [client.name for client in CertificateStore(data).clients("trusted")] == ["SCADA"]
+    with Diagnostician(Bench(load_site(folder / "site.toml")).plant) as diagnostician:
+        expected = json.loads((folder / "expected/findings.json").read_text())
+        found = [{key: getattr(finding, key) for key in expected[0]} for finding in diagnostician.findings()]
+    assert found == expected != []
     assert load_origins(data, "LOG")[2] == "column `V_3` of pack.csv"
 
 

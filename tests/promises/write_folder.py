@@ -3,7 +3,9 @@
 It is run once for a release that changes a format. What it wrote is never changed again.
 """
 
+import json
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +62,7 @@ def tables(data):
 
 def record(site):
     plant, string = Plant(site, ManualClock()), nearly_full(site.strings[0], seed=1)
+    string.faults.inject(Fault.HOT_CELL, 3)  # for the diagnosis to find
     bank = SimulatedBank([string])
     plant.describe("S01", Abilities(cell_balancing=True, contactors=True))
 
@@ -77,14 +80,14 @@ def record(site):
         for fault in (Fault.DEAD_LINK, Fault.OVERVOLTAGE_TRIP):
             string.faults.inject(fault, 17)
             run(6)
-            string.faults.clear()
+            string.faults.clear((fault, 17))
         recorder.seal()
         plant.execute(c.Acknowledge("S01.Cell017.cell_voltage", 'Seen, "twice"'), ENGINEER, "hmi")
         plant.execute(c.ChangeLimit("S01", "charge_a", 10), ENGINEER, "opcua")
         run(8)
         recorder.flush()
-        diagnostician.diagnose()
-    return plant.snapshot.strings["S01"].cells
+        findings = diagnostician.diagnose()
+    return plant.snapshot.strings["S01"].cells, findings
 
 
 def write(folder):
@@ -92,7 +95,7 @@ def write(folder):
     cellward.save_cell_model(load_model("lfp"), folder / "model.json")
     (folder / "site.toml").write_text(SITE)
     site = load_site(folder / "site.toml")
-    cells = record(site)
+    cells, findings = record(site)
     data, accounts = site.site.data, Accounts(site.site.data)
     accounts.add("ada", c.Role.ENGINEER, PASSWORD)
     login = Login(accounts.find("ada"), accounts.stamp("ada"))
@@ -108,6 +111,7 @@ def write(folder):
     )
     for name, table in tables(site.site.data).items():
         table.to_parquet(folder / f"expected/{name}.parquet", compression="zstd")
+    (folder / "expected/findings.json").write_text(json.dumps([asdict(finding) for finding in findings]))
     np.savetxt(folder / "expected/moved_ah.txt", cells.moved_ah)
     for path in list(folder.rglob("*")):
         if path.is_file() and (path.stat().st_size == 0 or path.name.endswith("-shm")):
