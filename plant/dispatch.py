@@ -95,7 +95,7 @@ def _connect(string: Supervisor) -> None:
         raise Refused(Refusal.INTERLOCK, f"{string.name}'s controller does not answer.")
     if string.tripped:
         raise Refused(Refusal.INTERLOCK, f"{string.name} is tripped. Reset the trip first.")
-    if connection in (Connection.CONNECTED, Connection.PRECHARGING):
+    if connection in (Connection.CONNECTED, Connection.PRECHARGING) and not string.switchgear.is_half_way:
         raise Refused(Refusal.ALREADY, f"{string.name} is connected or connecting already.")
     if connection is Connection.DISCONNECTING:
         raise Refused(Refusal.INTERLOCK, f"{string.name} is still disconnecting.")

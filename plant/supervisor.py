@@ -176,8 +176,10 @@ class Supervisor:
         gear.step(elapsed_s, reading, self.limits, tripped, self.bus)
         if tripped and self.can_switch and gear.connection is not Connection.OPEN:
             gear.disconnect()
-        failure = Condition(f"{self.name}: {gear.failure}") if gear.failure else None
-        self._book.report(self.name, Kind.CONTACTOR, failure)
+        complaint = gear.complaint(self.limits)
+        self._book.report(
+            self.name, Kind.CONTACTOR, Condition(f"{self.name}: {complaint}") if complaint else None
+        )
 
     def _derate(self, elapsed_s: float, estimate: Estimate) -> None:
         connection, watched = self.switchgear.connection, self.watched

@@ -88,9 +88,19 @@ class Switchgear:
             return Connection.CONNECTED
         return Connection.PRECHARGING if self.contactors else Connection.OPEN
 
+    @property
+    def is_half_way(self) -> bool:
+        """The precharge contactor is closed with no sequence running, as after a restart during one."""
+        return self._step is Step.IDLE and self._is_closed(Contactors.PRECHARGE)
+
+    def complaint(self, limits: Limits) -> str | None:
+        if self.is_half_way and self._waited_s > limits.switching_timeout_s:
+            return "the precharge contactor was left closed. Connect the string, or disconnect it"
+        return self.failure
+
     def connect(self) -> None:
         self.failure, self._tries = None, 0
-        self._go(Step.AWAIT_BUS)
+        self._go(Step.END_PRECHARGE if self._is_closed(Contactors.MAIN) else Step.AWAIT_BUS)
 
     def disconnect(self) -> None:
         if self._step not in _LEAVING:
@@ -101,8 +111,8 @@ class Switchgear:
         self._go(Step.IDLE)
 
     def lose_link(self) -> None:
-        """A connection is never finished on the strength of an old request."""
-        if self._step is not Step.IDLE and self._step not in _LEAVING:
+        """The main contactor is never closed on the strength of an old request. One that is closed stays."""
+        if self._step not in (Step.IDLE, Step.END_PRECHARGE, *_LEAVING):
             self._fail("the link was lost while connecting")
 
     def step(
@@ -112,10 +122,10 @@ class Switchgear:
             self.contactors = reading.contactors
         elif self.command is not None:
             self.contactors = Contactors.MAIN if self.joining and self.command else Contactors.OPEN
-        if self._step is Step.IDLE:
-            return
         self._waited_s += elapsed_s
-        if self._step in _LEAVING:
+        if self._step is Step.IDLE:
+            self._waited_s = self._waited_s if self.is_half_way else 0.0
+        elif self._step in _LEAVING:
             self._leave(reading, limits, limits.trip_open_s if tripped else limits.switching_timeout_s)
         elif self._step is Step.AWAIT_BUS:
             self._await_bus(reading, limits, bus())
@@ -132,7 +142,7 @@ class Switchgear:
 
     def _join(self, reading: Reading, limits: Limits) -> None:
         late = self._waited_s > limits.switching_timeout_s
-        closed = self.contactors is not None and Contactors.MAIN in self.contactors
+        closed = self._is_closed(Contactors.MAIN)
         met = abs(reading.voltage_v - reading.bus_voltage_v) <= limits.precharge_within_v
         match self._step:
             case Step.PRECHARGE if closed or (met and self.contactors == Contactors.PRECHARGE):
@@ -149,6 +159,8 @@ class Switchgear:
                 self._go(Step.END_PRECHARGE)
             case Step.END_PRECHARGE if self.contactors == Contactors.MAIN:
                 self._go(Step.IDLE)
+            case Step.END_PRECHARGE if not closed:
+                self._fail("the controller opened the main contactor again")
             case Step.CLOSE_MAIN | Step.END_PRECHARGE if late:
                 self._fail("the contactors did not follow the command to close")
 
@@ -166,6 +178,9 @@ class Switchgear:
                 f"opened under load: {abs(reading.current_a):.1f} A still flowed after {wait_s:g} s"
             )
             self._go(Step.OPEN)
+
+    def _is_closed(self, contactor: Contactors) -> bool:
+        return self.contactors is not None and contactor in self.contactors
 
     def _fail(self, why: str) -> None:
         self.failure = why

@@ -98,3 +98,45 @@ def test_a_connection_is_given_up_when_the_link_drops(bench):
     bench.run(5)
     bench.dead.clear()
     assert commands(bench, 5) == [OPEN, None]
+
+
+def with_the_main_contactor_just_closed():
+    bench = Bench()
+    bench.readings["S01"]["contactors"] = OPEN
+    bench.run(1)
+    bench.execute(Connect("S01"))
+    bench.run(3)
+    assert bench.outputs["S01"].contactors == MAIN
+    return bench
+
+
+def test_a_link_lost_after_the_main_contactor_has_closed_leaves_the_string_connected():
+    bench = with_the_main_contactor_just_closed()
+    bench.dead.add("S01")
+    bench.run(30)
+    bench.dead.clear()
+    assert bench.run(2).strings["S01"].connection is Connection.CONNECTED
+    assert bench.active_alarms() == []
+
+
+@pytest.mark.parametrize("silent_s", [0, 5])
+def test_a_main_contactor_that_drops_out_at_the_end_is_not_closed_again_without_precharge(silent_s):
+    bench = with_the_main_contactor_just_closed()
+    bench.dead.add("S01")
+    bench.run(silent_s)
+    bench.dead.clear()
+    bench.readings["S01"]["contactors"] = OPEN
+    bench.run(1)
+    assert bench.outputs["S01"].contactors == OPEN
+    assert "opened the main contactor" in bench.plant.alarm("S01.contactor").message
+
+
+@pytest.mark.parametrize("left", [PRECHARGE, PRECHARGE | MAIN])
+def test_a_sequence_that_a_restart_cut_short_is_an_alarm_and_can_be_finished(left):
+    bench = Bench()
+    bench.readings["S01"]["contactors"] = left
+    bench.run(15)
+    assert (bench.outputs["S01"].contactors, bench.active_alarms()) == (None, [("S01", Kind.CONTACTOR)])
+    assert bench.execute(Connect("S01")).accepted
+    assert (PRECHARGE in commands(bench, 5)) == (MAIN not in left)
+    assert (bench.readings["S01"]["contactors"], bench.active_alarms()) == (MAIN, [])
