@@ -10,7 +10,7 @@ export PYO3_PYTHON := $(BIN)/python
 .PHONY: demo test lint docs benchmarks wheel clean node-opcua
 
 demo: .venv/built
-	@"$(BIN)/cellward" demo $(ARGS)
+	@exec "$(BIN)/cellward" demo $(ARGS)
 
 test: .venv/dev node-opcua
 	cargo test --locked --quiet -p cellward-core
