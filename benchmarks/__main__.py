@@ -42,12 +42,24 @@ def machine() -> str:
     )
 
 
-def section(topic: str, figures: list[Figure]) -> str:
+def busy_and_stolen_s() -> tuple[float, float]:
+    """Stolen time is that for which a virtual machine had work, and its host ran something else."""
+    times = psutil.cpu_times()
+    return times.user + times.nice + times.system, getattr(times, "steal", 0.0)
+
+
+def contention(before_s: tuple[float, float]) -> str:
+    busy_s, stolen_s = (now - then for now, then in zip(busy_and_stolen_s(), before_s, strict=True))
+    share = stolen_s / (busy_s + stolen_s)
+    return f" The machine's host withheld {share:.0%} of the CPU time asked for." if share >= 0.05 else ""
+
+
+def section(topic: str, figures: list[Figure], remark: str) -> str:
     title, _, method = (importlib.import_module(f"benchmarks.{topic}").__doc__ or "").partition("\n\n")
     verdicts = {True: "met", False: "**missed**", None: ""}
     rows = [f"| {f.name} | {f.measured} | {f.target} | {verdicts[f.met]} |" for f in figures]
     table = "\n".join(["| Figure | Measured | Target | |", "|---|---|---|---|", *rows])
-    where = f"Topic `{topic}`, {datetime.now(UTC):%Y-%m-%d}, on {machine()}."
+    where = f"Topic `{topic}`, {datetime.now(UTC):%Y-%m-%d}, on {machine()}.{remark}"
     return f"## {title.rstrip('.')}\n\n{method.strip()}\n\n{table}\n\n{where}\n"
 
 
@@ -78,10 +90,11 @@ def main(arguments: list[str]) -> int | str:
     unmeasured = []
     for topic in arguments or topics():
         print(f"Measuring {topic} ...", file=sys.stderr)
+        before_s = busy_and_stolen_s()
         if (measured := measure(topic)) is None:
             unmeasured.append(topic)
         else:
-            publish(topic, text := section(topic, measured))
+            publish(topic, text := section(topic, measured, contention(before_s)))
             print(text, flush=True)
     return f"Not measured, and left as they were: {', '.join(unmeasured)}" if unmeasured else 0
 
