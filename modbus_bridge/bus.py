@@ -4,6 +4,7 @@ import asyncio
 import heapq
 import itertools
 import math
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from enum import IntEnum
 from time import monotonic
@@ -113,8 +114,8 @@ class Unit:
         self._pause_s = max(profile.pause_s, bus.gap_s)
         self.counts = Counts()
         self.latency_s = math.nan
-        self._took_s: dict[int, float] = {}
-        """By the length of the reply, how long the last such request took."""
+        self._took_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=2))
+        """By reply length, how long the last two requests took. One alone may have met a stall."""
         self.unanswered = bus.unanswered.setdefault(self.id, set())
         """On RTU, the lengths of replies that may still come, and would pass for those of later requests."""
 
@@ -126,8 +127,8 @@ class Unit:
         try:
             if self.unanswered and priority != Priority.GETTING_IN_STEP:
                 raise LinkError("the unit still owes a reply to another of its strings")
-            now_s = monotonic()
-            if max(now_s, bus.quiet_until_s) + self._took_s.get(request.reply_length, 0.0) > by_s:
+            now_s, likely_s = monotonic(), min(self._took_s[request.reply_length], default=0.0)
+            if max(now_s, bus.quiet_until_s) + likely_s > by_s:
                 raise OutOfTimeError
             wire = bus.wire
             if wire is None or not wire.is_open:
@@ -164,6 +165,7 @@ class Unit:
         finally:
             if quiet_s:
                 bus.quiet_until_s = monotonic() + quiet_s
-        taken_s = self._took_s[request.reply_length] = monotonic() - sent_s
+        taken_s = monotonic() - sent_s
+        self._took_s[request.reply_length].append(taken_s)
         self.latency_s = taken_s if math.isnan(self.latency_s) else 0.75 * self.latency_s + 0.25 * taken_s
         return data

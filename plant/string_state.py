@@ -56,7 +56,7 @@ def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
         bank=config.bank,
         time_s=string.time_s,
         cells_time_s=string.cells_time_s,
-        freshness=string.freshness,
+        freshness=string.shown_freshness,
         cells=cells,
         cells_per_module=config.cells_per_module,
         link=string.link,
@@ -98,7 +98,7 @@ def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
 def _quality_column(string: Supervisor) -> Codes:
     if string.watched is None:
         return np.full(string.config.cells, max(string.freshness, Quality.NO_READING), np.uint8)
-    if string.cells_stale or string.freshness is Quality.STALE:
+    if string.shown_freshness is Quality.STALE:
         return np.maximum(string.watched.quality, np.uint8(Quality.STALE))
     return string.watched.quality
 

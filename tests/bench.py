@@ -38,6 +38,7 @@ class Bench(Observer):
         self.voltages_v = {s.name: np.full(s.cells, 3.3) for s in self.site.strings}
         self.readings = {s.name: {"current_a": 0.0, "contactors": Contactors.MAIN} for s in self.site.strings}
         self.dead = set()
+        self.link = LinkHealth()
         self.outputs, self.events, self.audit = {}, [], []
         self.plant.subscribe(self)
         for string in self.site.strings:
@@ -64,7 +65,7 @@ class Bench(Observer):
         reading = Reading(
             total_v, cell_voltages_v=volts, temperatures_c=np.full(4, 25.0), bus_voltage_v=total_v
         )
-        outputs = self.plant.accept(name, replace(reading, **self.readings[name]), LinkHealth())
+        outputs = self.plant.accept(name, replace(reading, **self.readings[name]), self.link)
         self.outputs[name] = outputs
         if outputs and outputs.contactors is not None:
             self.readings[name]["contactors"] = outputs.contactors

@@ -105,6 +105,23 @@ async def test_a_bus_that_gets_quick_again_brings_all_the_cells_in_every_scan(li
     assert plant.link["S01"].cell_period_s == 1
 
 
+@pytest.mark.parametrize("block", [1, 2])
+async def test_one_slow_reply_costs_the_cells_of_its_own_poll_only(line, block):
+    async def stall(exchange):
+        line.now_s += 0.9 * line.SECOND
+        await honest(exchange)
+
+    [(config, _)] = strings = units(1, 416)
+    async with Misbehaving(strings) as server, bridged(at(config, server.port)) as plant:
+        await line.scans(plant, 3)
+        for _ in range(2):  # the second time, the blocks of a slow round have been timed too
+            answers = iter([honest] * block + [stall])
+            server.choose = lambda request, answers=answers: next(answers, honest)
+            plant.accepted.clear()
+            await line.scans(plant, 4)
+            assert [got.cell_voltages_v is not None for _, got in plant.accepted] == [False, True, True, True]
+
+
 async def test_a_silent_unit_is_rested_so_that_its_neighbours_keep_the_bus(line):
     (dead, controller), alive = units(2, 16)
     dead = dead.model_copy(update={"timeout_s": 0.05})
