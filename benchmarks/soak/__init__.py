@@ -2,10 +2,10 @@
 
 `cellward run` supervises four simulated strings of 104 cells at two scans a second for 30 minutes, with OPC
 UA, browser and SunSpec clients. On a seeded schedule, and overlapping: controllers die and return, replies
-are replaced with garbage, clients stall and vanish, the disk refuses every write, the wall clock steps by
-up to an hour either way, and cells are driven past their trip level. In the first third the service is also
-killed with SIGKILL; memory is judged after that. Every measurement's noise makes it a fingerprint, against
-which stored and published values are checked.
+are held up or replaced with garbage, clients stall and vanish, the disk refuses every write, the wall clock
+steps by up to an hour either way, and cells are driven past their trip level. In the first third the service
+is also killed with SIGKILL; memory is judged after that. Every measurement's noise makes it a fingerprint.
+A good value must be one that its controller showed, be stored once only, and be published for at most 4 s.
 """
 
 import tempfile

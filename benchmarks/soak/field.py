@@ -1,6 +1,7 @@
-"""The soak's controllers, each behind a cable that can spoil its replies."""
+"""The soak's controllers, each behind a cable that can spoil or hold up its replies."""
 
 import asyncio
+import math
 import random
 import time
 from collections.abc import AsyncIterator, Sequence
@@ -13,11 +14,12 @@ from plant.config import StringConfig
 from plant.field import Outputs, Reading
 from simulator import ModelledController, SimulatedBank, serve
 
-MEASURE_EVERY_S = 0.02
+STALE_AFTER_S = 4.0
+"""A value is wrongly good if its controller last showed it this long ago. Links stay dead for longer."""
 
 
-def fingerprint(cell_voltages_v: Floats | Sequence[float]) -> int:
-    return hash(np.round(np.asarray(cell_voltages_v) * 1000).astype(np.int64).tobytes())
+def fingerprint(cell_voltages_v: Floats | Sequence[float]) -> bytes:
+    return np.round(np.asarray(cell_voltages_v) * 1000).astype(np.int16).tobytes()
 
 
 class Witness:
@@ -25,22 +27,36 @@ class Witness:
 
     def __init__(self, config: StringConfig, seed: int) -> None:
         self.string = ModelledController(config, seed)
-        self.shown_s: dict[int, float] = {}
-        self.garbled = False
+        self._shown_s: dict[bytes, float] = {}
+        self.garbled, self.stall_s = False, 0.0
         self._bank, self._last_s = SimulatedBank([self.string]), time.monotonic()
 
     def read(self) -> Reading | None:
         now_s = time.monotonic()
-        if now_s - self._last_s >= MEASURE_EVERY_S:
-            self._bank.step(now_s - self._last_s, 0.0)
-            self._last_s = now_s
+        self._bank.step(now_s - self._last_s, 0.0)
+        self._last_s = now_s
         reading = self.string.read()
         if reading and reading.cell_voltages_v is not None:
-            self.shown_s[fingerprint(reading.cell_voltages_v)] = now_s
+            self._shown_s[fingerprint(reading.cell_voltages_v)] = now_s
         return reading
 
     def write(self, outputs: Outputs) -> None:
         self.string.write(outputs)
+
+    def shown_s(self, mark: bytes) -> float:
+        """When these voltages were shown, or minus infinity.
+
+        The cells take two reads. After a stall between them, the second is of a later measurement.
+        """
+        if mark in self._shown_s:
+            return self._shown_s[mark]
+        marks, times = zip(*self._shown_s.copy().items(), strict=True)
+        shown_mv = np.frombuffer(b"".join(marks), np.int16).reshape(len(marks), -1)
+        same, times_s = shown_mv == np.frombuffer(mark, np.int16), np.array(times)
+        leading = same.argmin(axis=1)
+        first_s = float(times_s[leading.argmax()])
+        soon_after = (times_s > first_s) & (times_s < first_s + STALE_AFTER_S)
+        return first_s if same[soon_after, leading.max() :].all(axis=1).any() else -math.inf
 
 
 def _garbage(reply: bytes, chance: random.Random) -> bytes:
@@ -54,6 +70,9 @@ async def _cable(witness: Witness, port: int, chance: random.Random) -> asyncio.
     async def carry(source: asyncio.StreamReader, sink: asyncio.StreamWriter, replies: bool) -> None:
         with suppress(OSError):
             while data := await source.read(4096):
+                if replies and witness.stall_s and chance.random() < 0.25:  # so, any reply of a poll
+                    stall_s, witness.stall_s = witness.stall_s, 0.0
+                    await asyncio.sleep(stall_s)
                 spoil = replies and witness.garbled and chance.random() < 0.5
                 sink.write(_garbage(data, chance) if spoil else data)
         sink.close()

@@ -1,5 +1,6 @@
 """What a soak has seen, and what it finds when that is set against the history."""
 
+import math
 import statistics
 from collections import Counter
 from dataclasses import dataclass, field
@@ -31,7 +32,7 @@ class Result:
 class Ledger:
     def __init__(self, data: Path, witnesses: dict[str, Witness]) -> None:
         self._data, self._witnesses = data, witnesses
-        self._seen: dict[str, Counter[tuple[float, int]]] = {name: Counter() for name in witnesses}
+        self._seen: dict[str, Counter[tuple[float, bytes]]] = {name: Counter() for name in witnesses}
         self.result = Result()
         self.driven: set[tuple[str, int]] = set()
         """The cells that were driven past their trip level."""
@@ -46,12 +47,12 @@ class Ledger:
     def reckon(self) -> Result:
         result = self.result
         for name, seen in self._seen.items():
-            stored, shown = self._stored(name), self._witnesses[name].shown_s
+            stored, shown_s = self._stored(name), self._witnesses[name].shown_s
             prints = Counter(mark for _, mark in stored.elements())
             result.committed += len(seen)
             result.lost += sum(stored[scan] != 1 for scan in seen)
             result.good_values += len(stored)
-            result.wrongly_good += sum(times - (mark in shown) for mark, times in prints.items())
+            result.wrongly_good += sum(times - math.isfinite(shown_s(mark)) for mark, times in prints.items())
         alarms = cellward.History(self._data).alarms()
         tripped = alarms[alarms.priority == "urgent"]
         result.false_trips += len(set(zip(tripped.string, tripped.cell, strict=True)) - self.driven)
@@ -59,7 +60,7 @@ class Ledger:
         result.memory_mib = (self._median_memory(3 / 6, 4 / 6), self._median_memory(5 / 6, 1))
         return result
 
-    def _stored(self, name: str) -> Counter[tuple[float, int]]:
+    def _stored(self, name: str) -> Counter[tuple[float, bytes]]:
         """The time and fingerprint of each scan that is stored as good."""
         reader = Reader(self._data)
         samples = reader.samples(name)

@@ -9,13 +9,13 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 import tomli_w
 
 from benchmarks.sites import OPEN_OPCUA, site_of, string_tables
 from benchmarks.soak import field as devices
 from benchmarks.soak.clients import CLIENT_ERRORS, Clients
+from benchmarks.soak.field import STALE_AFTER_S
 from benchmarks.soak.ledger import Ledger, Result
 from plant.field import Contactors
 from plant.files import write_atomically
@@ -25,8 +25,6 @@ from tests.opcua_client import scada
 from tests.service import Service
 
 STRINGS, CELLS, SCAN_S = 4, 104, 0.5
-STALE_AFTER_S = 4.0
-"""A value is wrongly good if its controller last showed it this long ago. Links stay dead for longer."""
 TRIP_WITHIN_S = 60.0
 
 
@@ -69,6 +67,7 @@ class Trial:
             async with asyncio.TaskGroup() as group:
                 for fault in (self.dead_device, self.garbage, self.trip, self.full_disk, self.clock_step):
                     group.create_task(self.repeat(fault, self.seconds))
+                group.create_task(self.repeat(self.stall, self.seconds))
                 for client in (self.clients.slow_client, self.clients.vanishing_client):
                     group.create_task(self.repeat(client, self.seconds))
                 group.create_task(self.repeat(self.kill, self.seconds / 3))
@@ -120,6 +119,10 @@ class Trial:
         witness.garbled = True
         await asyncio.sleep(chance.uniform(2, 6))
         witness.garbled = False
+
+    async def stall(self, chance: random.Random) -> None:
+        """One reply is held up for about a scan."""
+        self.any_string(chance).stall_s = chance.uniform(0.5, 1.5) * SCAN_S
 
     async def trip(self, chance: random.Random) -> None:
         """Drive a cell past its trip level, see the string open, and bring it back as an inverter would."""
@@ -178,7 +181,7 @@ class Trial:
                             asked_s = time.monotonic()
                             read = await client.read(f"{name}.CellVoltages")
                             if read.StatusCode.is_good():
-                                shown_s = witness.shown_s.get(devices.fingerprint(read.Value.Value), -np.inf)
+                                shown_s = witness.shown_s(devices.fingerprint(read.Value.Value))
                                 self.result.good_values += 1
                                 self.result.wrongly_good += asked_s - shown_s > STALE_AFTER_S
                         await asyncio.sleep(SCAN_S / 2)
