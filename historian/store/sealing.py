@@ -162,7 +162,10 @@ def _merge_string(
     rows = sum(part.rows for _, part in sources)
     # Rollups have four columns to a signal, so their bands are narrower.
     for band in bands(cells, 2 * rows):
-        selection = Selection.of_band(tier, band)
-        block = join([files.read(part, selection) for files, part in sources])
-        draft.writers[tier].add(string, cells, band, block.regrouped(tier.step_ms))
+        selection, blocks = Selection.of_band(tier, band), []
+        for files, part in sources:
+            blocks.append(files.read(part, selection))
+            if len(band) == cells:  # no band follows, and an open footer outweighs so few rows
+                files.close()
+        draft.writers[tier].add(string, cells, band, join(blocks).regrouped(tier.step_ms))
         pause()

@@ -1,9 +1,11 @@
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from historian import History, Reader, Recorder, add_samples
 from historian.store import sealing
+from historian.store.parquet import SegmentReader
 from plant.clock import ManualClock
 from plant.commands import Acknowledge
 from plant.errors import InputError
@@ -164,6 +166,26 @@ def test_hour_rollups_merge_as_they_age_and_keep_every_sample(tmp_path):
             bench.recorder.seal()
     assert len(files(tmp_path, "hour")) == 2  # yesterday, and the days before
     assert list(History(tmp_path).cells("S01", 1, every="1h").samples) == [2] * 8
+
+
+def test_a_merge_of_many_small_files_has_one_segment_open_at_a_time(tmp_path, monkeypatch):
+    read, hours, open_files = SegmentReader.read, str(tmp_path / "history/hour"), []
+
+    def counting(*arguments):
+        block = read(*arguments)
+        open_files.append(sum(one.path.startswith(hours) for one in psutil.Process().open_files()))
+        return block
+
+    with recording(tmp_path) as bench:
+        for _ in range(6):
+            bench.run(2)
+            bench.recorder.seal()
+        monkeypatch.setattr(SegmentReader, "read", counting)
+        bench.clock.advance(3600)
+        bench.recorder.seal()
+    assert len(files(tmp_path, "hour")) == 1
+    assert len(open_files) == 6
+    assert len(set(open_files)) == 1
 
 
 def test_a_string_may_change_its_number_of_cells(tmp_path):
