@@ -6,6 +6,9 @@ are held up or replaced with garbage, clients stall and vanish, the disk refuses
 steps by up to an hour either way, and cells are driven past their trip level. In the first third the service
 is also killed with SIGKILL; memory is judged after that. Every measurement's noise makes it a fingerprint.
 A good value must be one that its controller showed, be stored once only, and be published for at most 4 s.
+
+That is stricter than the product's rule. Frequent stalls, as on an overloaded computer, make a bus count as
+slow; its cells then stay good for a round, and each scan that stores them again is counted here.
 """
 
 import tempfile
