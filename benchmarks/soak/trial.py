@@ -65,11 +65,17 @@ class Trial:
         self.began_s = time.monotonic()
         try:
             async with asyncio.TaskGroup() as group:
-                for fault in (self.dead_device, self.garbage, self.trip, self.full_disk, self.clock_step):
+                for fault in (
+                    self.dead_device,
+                    self.garbage,
+                    self.trip,
+                    self.full_disk,
+                    self.clock_step,
+                    self.stall,
+                    self.clients.slow_client,
+                    self.clients.vanishing_client,
+                ):
                     group.create_task(self.repeat(fault, self.seconds))
-                group.create_task(self.repeat(self.stall, self.seconds))
-                for client in (self.clients.slow_client, self.clients.vanishing_client):
-                    group.create_task(self.repeat(client, self.seconds))
                 group.create_task(self.repeat(self.kill, self.seconds / 3))
                 group.create_task(self.watch_values())
                 group.create_task(self.watch_memory())
