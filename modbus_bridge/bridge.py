@@ -27,6 +27,8 @@ FAILING_SHARE = 0.125
 """The scan waits only this share for a string whose last poll failed. A later answer counts next time."""
 MIN_READ_S = 0.3
 """A string is never given less, so that a busy computer does not pass for a slow bus."""
+SLOW_SHARE = 0.2
+"""A bus that needs more of the scan than this at best is slow: a round with the counters may not fit."""
 REST_TIMEOUTS = 8
 """A silent unit on a shared bus is left alone for so many of its time-outs, since each holds up the rest."""
 
@@ -101,6 +103,7 @@ class _String:
             latency_ms=self._unit.latency_s * 1000,
             cell_period_s=self._reader.round_polls * self._scan_s,
             last_error=self._last_error,
+            slow_bus=sum(self._unit.bus.round_s.values()) > SLOW_SHARE * self._scan_s,
         )
 
 

@@ -22,6 +22,8 @@ QUIET_S = 0.3
 """After an RTU fault, so as not to talk over a reply that is only just late."""
 SILENCES_TO_RECONNECT = 3
 """A connection whose other end lost power looks open for ever."""
+ROUNDS_TIMED = 10
+"""A unit's time on the bus is that of the quickest of so many rounds: stalls may lengthen several on end."""
 
 
 class Priority(IntEnum):
@@ -49,6 +51,8 @@ class Bus:
         self.silences = 0
         self.unanswered: dict[int, set[int]] = {}
         """By unit id, because the racks of one controller answer under the same."""
+        self.round_s: dict[Unit, float] = {}
+        """The time on the bus that each unit needs to be read whole and commanded."""
         self._taken = False
         self._waiting: list[tuple[float, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
@@ -116,6 +120,8 @@ class Unit:
         self.latency_s = math.nan
         self._took_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=2))
         """By reply length, how long the last two requests took. One alone may have met a stall."""
+        self._busy_s = 0.0
+        self._rounds_s: deque[float] = deque(maxlen=ROUNDS_TIMED)
         self.unanswered = bus.unanswered.setdefault(self.id, set())
         """On RTU, the lengths of replies that may still come, and would pass for those of later requests."""
 
@@ -138,6 +144,13 @@ class Unit:
             return await self._exchange(wire, request, priority)
         finally:
             bus.release()
+
+    def end_round(self) -> None:
+        """All that there is to read has been read once more."""
+        self._rounds_s.append(self._busy_s)
+        self._busy_s = 0.0
+        if len(self._rounds_s) == ROUNDS_TIMED:
+            self.bus.round_s[self] = min(self._rounds_s)
 
     async def _exchange(self, wire: Wire, request: Request, priority: float) -> bytes:
         bus, counts = self.bus, self.counts
@@ -167,5 +180,6 @@ class Unit:
                 bus.quiet_until_s = monotonic() + quiet_s
         taken_s = monotonic() - sent_s
         self._took_s[request.reply_length].append(taken_s)
+        self._busy_s += taken_s + self._pause_s
         self.latency_s = taken_s if math.isnan(self.latency_s) else 0.75 * self.latency_s + 0.25 * taken_s
         return data

@@ -123,6 +123,7 @@ class Reader:
             self.fresh, self.round_polls, self._round = this.parts, this.polls, None
             self.wanted_once -= this.parts
             self._rounds += 1
+            self.unit.end_round()
         else:
             self.fresh = frozenset({Part.SUMMARY})
             if not self.is_slow:

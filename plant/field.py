@@ -105,6 +105,8 @@ class LinkHealth:
     cell_period_s: float = math.nan
     """How long one round of all the cells takes, on a bus too slow to read them in every scan."""
     last_error: str = ""
+    slow_bus: bool = False
+    """The bus is slow even at its best, so a poll without the cells is no fault."""
 
 
 class FieldPort(Protocol):

@@ -15,13 +15,13 @@ from plant.clock import Clock
 from plant.config import Site, StringConfig
 from plant.estimation import Estimate, StringEstimator
 from plant.field import Abilities, LinkHealth, Outputs, Reading
-from plant.pace import BusPace, Stopwatch
 from plant.protection import Bus, CellAlarms, Derating, StringAlarms, Switchgear
 from plant.protection.adjustments import adjusted, still_valid
 from plant.protection.derating import Operation
 from plant.protection.plausibility import plausible
 from plant.signals import Quality
 from plant.snapshot import Connection, LimitTerm
+from plant.stopwatch import Stopwatch
 from plant.temperatures import Temperatures
 
 
@@ -46,7 +46,6 @@ class Supervisor:
         self.switchgear = Switchgear()
         self._alarms = StringAlarms(config, book)
         self._summary_age, self._cells_age, self._temperatures_age = (Stopwatch(clock) for _ in range(3))
-        self._pace = BusPace()
         self._no_cells, self._no_current = np.full(config.cells, np.nan), np.zeros(config.cells)
         self.downtime_s = 0.0
         """How long Cellward was not running; the first step tells the estimator."""
@@ -103,7 +102,6 @@ class Supervisor:
         reading, elapsed_s = plausible(reading, self.config), self._summary_age.lap()
         self.reading, self.time_s, self.freshness = reading, self._clock.utc_s(), Quality.GOOD
         self._book.report(self.name, Kind.LINK, None)
-        self._pace.note_poll(with_cells=reading.cell_voltages_v is not None)
         cells_elapsed_s = self._protect(elapsed_s, reading)
 
         fresh = self.watched if reading.cell_voltages_v is not None else None
@@ -244,7 +242,7 @@ class Supervisor:
     def shown_freshness(self) -> Quality:
         """After `end_scan`. Late cells make the whole string stale, since much else is drawn from them."""
         age = self._cells_age.scans
-        if self.watched is not None and age > 1 and (age > self._round_scans() or not self._pace.is_slow):
+        if self.watched is not None and age > 1 and (age > self._round_scans() or not self.link.slow_bus):
             return max(self.freshness, Quality.STALE)
         return self.freshness
 

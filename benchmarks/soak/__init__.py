@@ -6,9 +6,6 @@ are held up or replaced with garbage, clients stall and vanish, the disk refuses
 steps by up to an hour either way, and cells are driven past their trip level. In the first third the service
 is also killed with SIGKILL; memory is judged after that. Every measurement's noise makes it a fingerprint.
 A good value must be one that its controller showed, be stored once only, and be published for at most 4 s.
-
-That is stricter than the product's rule. Frequent stalls, as on an overloaded computer, make a bus count as
-slow; its cells then stay good for a round, and each scan that stores them again is counted here.
 """
 
 import tempfile
@@ -18,6 +15,7 @@ from benchmarks.figures import Figure
 from benchmarks.soak.trial import soak
 
 FLAT_MIB = 5
+LISTED = 10
 
 
 def run() -> list[Figure]:
@@ -27,11 +25,12 @@ def run() -> list[Figure]:
     checks = [
         ("Committed scans lost or doubled", result.lost, result.committed),
         ("Trips missed", result.missed_trips, result.faults["trip"]),
-        ("Good values that were stale or wrong", result.wrongly_good, result.good_values),
+        ("Good values that were stale or wrong", len(result.wrongly_good), result.good_values),
     ]
     return [
         Figure("Faults", ", ".join(f"{count} {name}" for name, count in sorted(result.faults.items()))),
         *(Figure(name, f"{bad} of {total:,}", "0", bad == 0) for name, bad, total in checks),
+        *(Figure("Wrongly good", finding) for finding in result.wrongly_good[:LISTED]),
         Figure("False trips", str(result.false_trips), "0", result.false_trips == 0),
         Figure("Tracebacks in the log", str(result.tracebacks), "0", result.tracebacks == 0),
         Figure(

@@ -3,13 +3,14 @@
 import math
 import statistics
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 import cellward
-from benchmarks.soak.field import Witness, fingerprint
+from benchmarks.soak.field import STALE_AFTER_S, Witness, fingerprint
 from historian import Reader
 from plant import Quality
 from plant.protocols import Tag
@@ -23,7 +24,8 @@ class Result:
     missed_trips: int = 0
     false_trips: int = 0
     good_values: int = 0
-    wrongly_good: int = 0
+    wrongly_good: list[str] = field(default_factory=list)
+    """Each such value: where it was found, and what is wrong with it."""
     tracebacks: int = 0
     memory_mib: tuple[float, float] = (0.0, 0.0)
     log: str = ""
@@ -47,18 +49,32 @@ class Ledger:
     def reckon(self) -> Result:
         result = self.result
         for name, seen in self._seen.items():
-            stored, shown_s = self._stored(name), self._witnesses[name].shown_s
-            prints = Counter(mark for _, mark in stored.elements())
+            stored = self._stored(name)
             result.committed += len(seen)
             result.lost += sum(stored[scan] != 1 for scan in seen)
             result.good_values += len(stored)
-            result.wrongly_good += sum(times - math.isfinite(shown_s(mark)) for mark, times in prints.items())
+            result.wrongly_good += self._wrongly_stored(name, stored)
         alarms = cellward.History(self._data).alarms()
         tripped = alarms[alarms.priority == "urgent"]
         result.false_trips += len(set(zip(tripped.string, tripped.cell, strict=True)) - self.driven)
         result.tracebacks = result.log.count("Traceback")
         result.memory_mib = (self._median_memory(3 / 6, 4 / 6), self._median_memory(5 / 6, 1))
         return result
+
+    def _wrongly_stored(self, name: str, stored: Counter[tuple[float, bytes]]) -> Iterator[str]:
+        first_s: dict[bytes, float] = {}
+        for time_s, mark in sorted(stored.elements()):
+            if mark in first_s:
+                yield f"{name} stored at {time_s:.3f} what it had stored at {first_s[mark]:.3f}"
+            elif self._witnesses[name].shown_s(mark) == -math.inf:
+                yield f"{name} stored at {time_s:.3f} what its controller never showed"
+            first_s.setdefault(mark, time_s)
+
+    def note_published(self, name: str, voltages_v: Sequence[float], asked_s: float) -> None:
+        """A client that asked at the monotonic time `asked_s` was given these as good."""
+        self.result.good_values += 1
+        if (age_s := asked_s - self._witnesses[name].shown_s(fingerprint(voltages_v))) > STALE_AFTER_S:
+            self.result.wrongly_good.append(f"{name} published what its controller showed {age_s:.1f} s ago")
 
     def _stored(self, name: str) -> Counter[tuple[float, bytes]]:
         """The time and fingerprint of each scan that is stored as good."""

@@ -183,13 +183,11 @@ class Trial:
             with suppress(*CLIENT_ERRORS):
                 async with scada(self.clients.opcua_url) as client:
                     while self.elapsed_s < self.seconds:
-                        for name, witness in self.witnesses.items():
+                        for name in self.witnesses:
                             asked_s = time.monotonic()
                             read = await client.read(f"{name}.CellVoltages")
                             if read.StatusCode.is_good():
-                                shown_s = witness.shown_s(devices.fingerprint(read.Value.Value))
-                                self.result.good_values += 1
-                                self.result.wrongly_good += asked_s - shown_s > STALE_AFTER_S
+                                self.ledger.note_published(name, read.Value.Value, asked_s)
                         await asyncio.sleep(SCAN_S / 2)
             await asyncio.sleep(0.5)
 

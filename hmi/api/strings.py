@@ -82,6 +82,7 @@ class Links(Shape):
     latency_ms: list[float | None]
     cell_period_s: list[float | None]
     last_error: list[str]
+    slow_bus: list[bool]
 
 
 @live.get(

@@ -18,11 +18,11 @@ class Line:
     SECOND = 100.0
 
     def __init__(self):
-        self.now_s = 0.0
+        self.now_s, self.baud = 0.0, 9600
 
     async def carry(self, exchange):
         reply = exchange.obey()
-        self.now_s += (len(exchange.request) + len(reply) + 13) * 10 / 9600 * self.SECOND
+        self.now_s += (len(exchange.request) + len(reply) + 13) * 10 / self.baud * self.SECOND
         exchange.send(reply)
 
     async def scans(self, plant, count):
@@ -120,6 +120,46 @@ async def test_one_slow_reply_costs_the_cells_of_its_own_poll_only(line, block):
             plant.accepted.clear()
             await line.scans(plant, 4)
             assert [got.cell_voltages_v is not None for _, got in plant.accepted] == [False, True, True, True]
+
+
+@pytest.mark.parametrize("stalled_polls", [range(0, 16, 2), range(4, 40, 4)])
+async def test_stalls_do_not_make_a_quick_link_a_slow_bus(line, stalled_polls):
+    async def stall(exchange):
+        line.now_s += 0.9 * line.SECOND
+        await honest(exchange)
+
+    [(config, _)] = strings = units(1, 416)
+    async with (
+        Misbehaving(strings) as server,
+        bridged(at(config, server.port), scan_s=line.SECOND) as plant,
+    ):
+        for poll in range(40):
+            answers = iter([stall] * (poll in stalled_polls))
+            server.choose = lambda request, answers=answers: next(answers, honest)
+            await line.scans(plant, 1)
+            assert (plant.latest["S01"].cell_voltages_v is None) == (poll in stalled_polls)
+            assert not plant.link["S01"].slow_bus
+
+
+@pytest.mark.parametrize(
+    ("count", "baud", "slow"), [(1, 9600, True), (1, 38400, True), (1, 115200, False), (6, 115200, True)]
+)
+async def test_a_bus_that_cannot_bring_the_cells_in_every_scan_counts_as_slow(line, count, baud, slow):
+    strings, line.baud = units(count, 416), baud
+    async with (
+        Misbehaving(strings) as server,
+        bridged(*(at(c, server.port) for c, _ in strings), scan_s=line.SECOND) as plant,
+    ):
+        server.choose = lambda request: line.carry
+        await line.scans(plant, 60)
+        plant.accepted.clear()
+        for _ in range(40):  # which takes in a round with the counters
+            await line.scans(plant, 1)
+            assert {link.slow_bus for link in plant.link.values()} == {slow}
+        assert any(got.cell_voltages_v is None for _, got in plant.accepted) == slow
+        server.choose = lambda request: honest
+        await line.scans(plant, 3)
+        assert not any(link.slow_bus for link in plant.link.values())
 
 
 async def test_a_silent_unit_is_rested_so_that_its_neighbours_keep_the_bus(line):

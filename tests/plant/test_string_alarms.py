@@ -117,32 +117,32 @@ def test_cells_that_stop_coming_do_not_stay_good(bench):
     assert bench.active_alarms() == [("S01", Kind.SENSORS)]
 
 
-def poll_without_cells(bench, round_s):
+def poll_without_cells(bench, round_s, slow_bus):
     """As the bridge reports a poll that ran out of time after the summary."""
-    bench.link = LinkHealth(cell_period_s=round_s)
+    bench.link = LinkHealth(cell_period_s=round_s, slow_bus=slow_bus)
     bench.readings["S01"]["cell_voltages_v"] = None
     string = bench.run(1).strings["S01"]
     del bench.readings["S01"]["cell_voltages_v"]
     return string
 
 
-def test_one_late_poll_does_not_make_a_quick_link_a_slow_bus(bench):
-    for _ in range(5):
-        late = poll_without_cells(bench, round_s=7)
+def test_on_a_quick_link_every_late_poll_is_stale(bench):
+    for _ in range(20):
+        late = poll_without_cells(bench, round_s=7, slow_bus=False)
         assert set(late.cells.quality) == set(late.cell_quality("temperature_c")) == {Quality.STALE}
         assert set(late.module_quality("voltage_v")) == {late.quality("max_cell_v")} == {Quality.STALE}
-        assert set(bench.run(100).strings["S01"].cells.quality) == {Quality.GOOD}
+        assert set(bench.run(1).strings["S01"].cells.quality) == {Quality.GOOD}
     assert bench.events == []
 
 
 @pytest.mark.parametrize("whole_polls", [1, 29])
-def test_on_a_bus_that_is_often_slow_cells_are_good_for_a_round(bench, whole_polls):
+def test_on_a_slow_bus_cells_are_good_for_a_round(bench, whole_polls):
     qualities = []
     for _ in range(20):
-        qualities.append(poll_without_cells(bench, round_s=2).cells.quality[0])
+        qualities.append(poll_without_cells(bench, round_s=2, slow_bus=True).cells.quality[0])
         bench.run(whole_polls)
-    assert qualities == [Quality.STALE] * 3 + [Quality.GOOD] * 17
-    overdue = [poll_without_cells(bench, round_s=2).cells.quality[0] for _ in range(3)]
+    assert qualities == [Quality.GOOD] * 20
+    overdue = [poll_without_cells(bench, round_s=2, slow_bus=True).cells.quality[0] for _ in range(3)]
     assert overdue == [Quality.GOOD, Quality.GOOD, Quality.STALE]
 
 
