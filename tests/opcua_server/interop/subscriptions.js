@@ -59,6 +59,13 @@ test("a message is split", async (t) => {
   assert.deepEqual(sizes, [4, 4, 2]);
 });
 
+// Part 4 has a client finish with Republish before it sends Publish again. Left alone, node-opcua retries Publish on a
+// timer. When that fires first, as it can on a busy machine, the client skips a message or takes one twice.
+function publishOnlyOnceRestored(session) {
+  session.getPublishEngine().suspend(true);
+  session.once("session_restored", () => session.getPublishEngine().suspend(false));
+}
+
 // Some messages vanish on the way, and the rest of the samples wait in the queue.
 async function surviveACut(t, cell, options, whileDown = async () => {}) {
   const link = await unreliableLink(t);
@@ -71,6 +78,7 @@ async function surviveACut(t, cell, options, whileDown = async () => {}) {
   link.isUp = false;
   await plant("ramp", cell, ...steps(5));
   await until(() => link.swallowed);
+  publishOnlyOnceRestored(session);
   link.cut();
   await plant("ramp", cell, ...steps(30, 3.305));
   await whileDown();
