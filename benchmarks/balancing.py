@@ -16,7 +16,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from benchmarks.figures import Figure
-from cellward.comparison import IDEAL, Run, Scenario, choose_string, frequency_response, run_study, solar
+from cellward.commands.parts.comparison import (
+    IDEAL,
+    Run,
+    Scenario,
+    choose_string,
+    frequency_response,
+    run_study,
+    solar,
+)
 from plant.columns import Floats
 
 STRING = choose_string(None, None, {})

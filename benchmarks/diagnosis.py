@@ -13,7 +13,7 @@ from statistics import median
 
 from benchmarks.faulty_strings import simulate
 from benchmarks.figures import Figure
-from historian.diagnosis import TITLES, FindingKind, Window, diagnose
+from historian.maintenance.diagnosis import TITLES, FindingKind, Window, diagnose
 
 _FIRST_SEED = 10_000
 

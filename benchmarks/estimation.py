@@ -17,7 +17,7 @@ import pandas as pd
 
 from benchmarks.figures import Figure, measured_data
 from benchmarks.lab_runs import CELLS
-from cellward.cell_models import CellModel, estimate_soc, fit_cell_model, load_cell_model
+from cellward.api.cell_models import CellModel, estimate_soc, fit_cell_model, load_cell_model
 from core_rs.cells import Estimator, SimulatedCells
 from plant.columns import Floats
 

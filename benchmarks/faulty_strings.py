@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core_rs.cells import SimulatedCells
-from historian.diagnosis import FindingKind
+from historian.maintenance.diagnosis import FindingKind
 from historian.samples import Samples
 from plant.cell_models import load_model
 

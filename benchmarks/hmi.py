@@ -24,11 +24,11 @@ from benchmarks.figures import Figure, Unavailable
 from benchmarks.processes import spawned
 from benchmarks.sites import CELLS, site_of, string_tables
 from historian import Reader, Recorder
-from historian.maintenance import Diagnostician
+from historian.maintenance.diagnostician import Diagnostician
 from plant import Accounts, Plant
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 
 VIEWS = (
     "",

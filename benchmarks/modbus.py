@@ -19,12 +19,14 @@ from pymodbus.client import AsyncModbusTcpClient
 from benchmarks.figures import Figure
 from benchmarks.processes import spawned
 from benchmarks.sites import CELLS, site_of, string_tables
-from modbus_bridge import Bridge, balance_block, load_profile, pdu
-from modbus_bridge.blocks import plan
-from modbus_bridge.layout import Layout, Part, Shape
-from modbus_bridge.reader import SELDOM_ROUNDS
+from modbus_bridge import Bridge, load_profile
+from modbus_bridge.polling.reader import SELDOM_ROUNDS
+from modbus_bridge.profiles import balance_block
+from modbus_bridge.profiles.blocks import plan
+from modbus_bridge.profiles.layout import Layout, Part, Shape
+from modbus_bridge.wire import pdu
 from plant.field import Abilities, BalanceCommand, BalancerFeedback, Contactors, LinkHealth, Outputs, Reading
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 from simulator.server import serve
 
 STRINGS, SENSORS = 240, 104

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
 from benchmarks.figures import Figure, cpu_s
-from cellward.plans import plan_balancing
+from cellward.api.plans import plan_balancing
 
 Column = NDArray[np.float64]
 

@@ -1,9 +1,13 @@
-"""Cellward: the open SCADA stack for grid-tied battery storage. This package is its public Python API."""
+"""Cellward: the open SCADA stack for grid-tied battery storage.
+
+What this module exports is the public Python API, and `api` holds it. `commands` is the command line, and
+`service` the running product.
+"""
 
 from typing import TYPE_CHECKING
 
-from cellward.cell_models import CellModel, estimate_soc, fit_cell_model, load_cell_model, save_cell_model
-from cellward.circuits import (
+from cellward.api.cell_models import CellModel, estimate_soc, fit_cell_model, load_cell_model, save_cell_model
+from cellward.api.circuits import (
     CoilPulse,
     CoilTolerances,
     ac_bus_switches,
@@ -11,7 +15,7 @@ from cellward.circuits import (
     coil_pulse,
     coil_switches,
 )
-from cellward.plans import (
+from cellward.api.plans import (
     Plan,
     charge_voltage_limit,
     discharge_voltage_limit,
@@ -21,6 +25,7 @@ from cellward.plans import (
     three_phase_states,
 )
 from plant import InputError
+from plant.support.moved import keep_importable
 
 if TYPE_CHECKING:
     from historian import History
@@ -47,6 +52,10 @@ __all__ = [
     "switching_states",
     "three_phase_states",
 ]
+
+keep_importable(
+    {"cellward.comparison": "cellward.commands.parts.comparison", "cellward.fitting": "cellward.api.fitting"}
+)
 
 
 def __getattr__(name: str) -> object:

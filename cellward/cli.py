@@ -11,11 +11,12 @@ from typing import Annotated
 import typer
 
 from cellward import commands
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+    if not _module.ispkg:
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
 
 
 def _print_version(asked: bool) -> None:

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 
 def find_zone(name: str) -> tzinfo:

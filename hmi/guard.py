@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from plant.config.hmi import HmiConfig
+from plant.config.services.hmi import HmiConfig
 
 MAX_BODY_BYTES = 16 << 10
 

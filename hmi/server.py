@@ -14,9 +14,9 @@ from hmi.services import Services
 from hmi.sessions import Sessions
 from plant import Accounts, InputError, Plant
 from plant.clock import Clock, SystemClock
-from plant.config.hmi import HmiConfig
+from plant.config.services.hmi import HmiConfig
 from plant.protocols import FaultPanel, HistoryReader, Maintenance
-from plant.serving import is_loopback, listen
+from plant.support.listening import is_loopback, listen
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from hmi.pulse import Pulse
 from hmi.sessions import Sessions
 from hmi.workers import Workers
 from plant import Plant
-from plant.config.hmi import HmiConfig
+from plant.config.services.hmi import HmiConfig
 from plant.protocols import FaultPanel, HistoryReader, Maintenance
 from plant.snapshot import StringState
 

@@ -12,10 +12,10 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from plant import Accounts
+from plant.access.logins import Login, renewed
 from plant.clock import Clock
 from plant.commands import Role, User
-from plant.files import write_atomically
-from plant.logins import Login, renewed
+from plant.support.files import write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -1,12 +1,12 @@
-"""The field side: device profiles, polling and writes over Modbus. `sunspec` serves the inverter.
+"""Everything that speaks Modbus.
 
-A profile (`schema`, `profile`) is placed on a string (`layout`) and merged into reads (`blocks`). The
-`reader` fetches those over a `bus` into `registers`, for `decoding`. The `writer` sends the commands.
+`polling` reads and commands the string controllers, as their `profiles` describe them, over the `wire`.
+`probing` tries one of them for commissioning, and `sunspec` serves the inverter.
 """
 
-from modbus_bridge.bridge import Bridge
-from modbus_bridge.fit import check_site
-from modbus_bridge.profile import built_in_profiles, load_profile
-from modbus_bridge.schema import Profile
+from modbus_bridge.polling.bridge import Bridge
+from modbus_bridge.polling.fit import check_site
+from modbus_bridge.profiles.loading import built_in_profiles, load_profile
+from modbus_bridge.profiles.schema import Profile
 
 __all__ = ["Bridge", "Profile", "built_in_profiles", "check_site", "load_profile"]

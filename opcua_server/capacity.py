@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from plant.config.opcua import OpcuaConfig
+from plant.config.services.opcua import OpcuaConfig
 
 MIB = 1 << 20
 

@@ -36,9 +36,9 @@ from opcua_server.transport.pacing import Pacer
 from plant import Accounts, Plant, Snapshot
 from plant.alarms import AlarmEvent
 from plant.commands import AuditRecord
-from plant.config.opcua import OpcuaConfig
+from plant.config.services.opcua import OpcuaConfig
 from plant.protocols import HistoryReader
-from plant.serving import listen
+from plant.support.listening import listen
 
 log = logging.getLogger(__name__)
 

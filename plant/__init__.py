@@ -4,11 +4,11 @@
 watch it as `protocols.Observer`s, and act on it through `Plant.execute`.
 """
 
-from plant.accounts import Accounts, LoginRefused
+from plant.access.accounts import Accounts, LoginRefused
 from plant.config import Site, load_site
-from plant.errors import InputError
 from plant.plant import Plant
 from plant.signals import Quality
 from plant.snapshot import Snapshot
+from plant.support.errors import InputError
 
 __all__ = ["Accounts", "InputError", "LoginRefused", "Plant", "Quality", "Site", "Snapshot", "load_site"]

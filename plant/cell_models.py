@@ -8,7 +8,7 @@ import numpy as np
 
 from core_rs.cells import CellModel
 from plant.columns import Floats
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 CHEMISTRIES = ("lfp", "nmc", "ultracap")
 MAX_MODEL_BYTES = 1 << 20

@@ -58,3 +58,18 @@ class ManualClock:
     def step(self, seconds: float) -> None:
         """Set the wall clock, as NTP would, while no time passes."""
         self._utc_s += seconds
+
+
+class Stopwatch:
+    """Time since a kind of reading last came."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._last_s: float | None = None
+        self.scans = 0
+
+    def lap(self) -> float:
+        now_s = self._clock.monotonic_s()
+        elapsed_s = 0.0 if self._last_s is None else now_s - self._last_s
+        self._last_s, self.scans = now_s, 0
+        return elapsed_s

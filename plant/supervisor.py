@@ -11,7 +11,7 @@ from plant.alarms.book import AlarmBook, Condition
 from plant.balancing import StringBalancer
 from plant.balancing.decision import Decision, Situation
 from plant.balancing.reasons import BalanceReason
-from plant.clock import Clock
+from plant.clock import Clock, Stopwatch
 from plant.config import Site, StringConfig
 from plant.estimation import Estimate, StringEstimator
 from plant.field import Abilities, LinkHealth, Outputs, Reading
@@ -21,7 +21,6 @@ from plant.protection.derating import Operation
 from plant.protection.plausibility import plausible
 from plant.signals import Quality
 from plant.snapshot import Connection, LimitTerm
-from plant.stopwatch import Stopwatch
 from plant.temperatures import Temperatures
 
 

@@ -3,23 +3,22 @@
 import inspect
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
-from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from typing import Any
 
 import cellward
-from cellward.probe_sheet import as_document
+from cellward.commands.parts.probe_sheet import as_document
 from cellward.service.webhook import as_json
 from core_rs.balancing import methods
 from historian import Recorder
-from historian.queries.sql import TABLES
+from historian.store.queries.sql import TABLES
 from hmi.app import create_app
 from hmi.monitoring import Figures
-from modbus_bridge.probe import Probe
-from modbus_bridge.profile import load_profile
-from modbus_bridge.schema import Profile
+from modbus_bridge.probing.probe import Probe
+from modbus_bridge.profiles.loading import built_in_profiles, load_profile
+from modbus_bridge.profiles.schema import Profile
 from modbus_bridge.sunspec.server import addresses
 from opcua_server.space.model import the_model
 from plant import Plant, Site
@@ -98,8 +97,7 @@ def signals_and_nodes() -> Iterator[str]:
 
 
 def registers() -> Iterator[str]:
-    names = [path.name for path in (files("modbus_bridge") / "profiles").iterdir()]
-    yield from (f"profile {name.removesuffix('.toml')}" for name in names)
+    yield from (f"profile {name}" for name in built_in_profiles())
     own = load_profile("cellward").model_dump(exclude_defaults=True, mode="json")
     yield f"register table {own['table']}"
     for group in ("points", "commands"):

@@ -12,10 +12,10 @@ from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServe
 from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from modbus_bridge.profile import load_profile, unit_of
+from modbus_bridge.profiles.loading import load_profile, unit_of
 from plant.config import StringConfig
-from plant.errors import InputError
-from plant.serving import listen
+from plant.support.errors import InputError
+from plant.support.listening import listen
 from simulator.controller import Controller
 from simulator.server_device import Device
 

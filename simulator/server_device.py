@@ -3,12 +3,14 @@
 import math
 from time import monotonic
 
-from modbus_bridge import balance_block, pdu
-from modbus_bridge.blocks import BITS_PER_REGISTER, in_hole
-from modbus_bridge.layout import Part, part_of
-from modbus_bridge.registers import FIRST_BIT_SLOT, TABLE_SIZE, Image
-from modbus_bridge.schema import Profile, TableName
-from modbus_bridge.writer import contactor_code
+from modbus_bridge.polling.writer import contactor_code
+from modbus_bridge.profiles import balance_block
+from modbus_bridge.profiles.blocks import BITS_PER_REGISTER, in_hole
+from modbus_bridge.profiles.layout import Part, part_of
+from modbus_bridge.profiles.registers import FIRST_BIT_SLOT, TABLE_SIZE, Image
+from modbus_bridge.profiles.schema import Profile
+from modbus_bridge.wire import pdu
+from modbus_bridge.wire.pdu import TableName
 from plant.config import StringConfig
 from plant.field import Contactors, Outputs, Reading
 from simulator.controller import Controller

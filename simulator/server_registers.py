@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from modbus_bridge import discovery
-from modbus_bridge.decoding import contactor_codes
-from modbus_bridge.layout import Model, Shape, layout_of
-from modbus_bridge.registers import Image
-from modbus_bridge.schema import Profile
+from modbus_bridge.polling import discovery
+from modbus_bridge.polling.decoding import contactor_codes
+from modbus_bridge.profiles.layout import Model, Shape, layout_of
+from modbus_bridge.profiles.registers import Image
+from modbus_bridge.profiles.schema import Profile
 from plant.columns import Floats, nearest_sensor
 from plant.config import StringConfig
 from plant.field import MAX_REPORT, Contactors, Reading

@@ -11,7 +11,7 @@ import pytest
 import typer
 
 from cellward.cli import app
-from modbus_bridge.profile import load_profile
+from modbus_bridge.profiles.loading import load_profile
 from plant import Site
 from scripts import reference
 from tests.service import ROOT, Service, eventually, free_port

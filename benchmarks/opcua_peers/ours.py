@@ -16,7 +16,7 @@ from cellward.service.stack import SWITCH_INTERVAL_S
 from plant import Accounts, Plant, right_of_way
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 
 
 def scan(plant: Plant, noise: np.random.Generator) -> None:

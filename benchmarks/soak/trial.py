@@ -18,8 +18,8 @@ from benchmarks.soak.clients import CLIENT_ERRORS, Clients
 from benchmarks.soak.field import STALE_AFTER_S
 from benchmarks.soak.ledger import Ledger, Result
 from plant.field import Contactors
-from plant.files import write_atomically
-from plant.serving import in_thread
+from plant.support.files import write_atomically
+from plant.support.threads import in_thread
 from simulator import Fault
 from tests.opcua_client import scada
 from tests.service import Service

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import DataFolder
-from cellward.results import progress_bar
+from cellward.commands.parts.options import DataFolder
+from cellward.commands.parts.results import progress_bar
 
 app = typer.Typer()
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellward.options import DataFolder, SiteFile
+from cellward.commands.parts.options import DataFolder, SiteFile
 from plant import InputError, load_site
 
 if TYPE_CHECKING:

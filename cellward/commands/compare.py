@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellward.log_options import with_duty_options
-from cellward.options import positive
-from plant.errors import InputError
+from cellward.commands.parts.log_options import with_duty_options
+from cellward.commands.parts.options import positive
+from plant.support.errors import InputError
 
 if TYPE_CHECKING:
     from historian.logs import LogOptions
@@ -59,9 +59,9 @@ def compare(
     from rich.console import Console
     from rich.progress import Progress
 
-    from cellward import comparison
-    from cellward.comparison.page import page
-    from plant.files import write_atomically
+    from cellward.commands.parts import comparison
+    from cellward.commands.parts.comparison.page import page
+    from plant.support.files import write_atomically
 
     given = {"cells": cells, "chemistry": chemistry, "capacity_ah": capacity_ah}
     base = comparison.choose_string(site, string, {k: v for k, v in given.items() if v is not None})

@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import HttpPort, LogLevel, OpcuaPort, ScratchFolder, SunspecPort, Verbosity, positive
+from cellward.commands.parts.options import (
+    HttpPort,
+    LogLevel,
+    OpcuaPort,
+    ScratchFolder,
+    SunspecPort,
+    Verbosity,
+    positive,
+)
 from cellward.service.log import logging_at
 from plant.config.string import MAX_CELLS
 

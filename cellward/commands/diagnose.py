@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import DataFolder
-from cellward.period import From, Strings, To, chosen_strings, chosen_times
-from plant.errors import InputError
+from cellward.commands.parts.options import DataFolder
+from cellward.commands.parts.period import From, Strings, To, chosen_strings, chosen_times
 from plant.protocols import Finding
+from plant.support.errors import InputError
 
 app = typer.Typer()
 
@@ -29,7 +29,8 @@ def diagnose(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Rank the cells that stand out from their string, each with its evidence and what to do."""
-    from historian import Reader, diagnosis
+    from historian import Reader
+    from historian.maintenance import diagnosis
 
     reader, times = Reader(data), chosen_times(start, end)
     findings: list[Finding] = []
@@ -61,7 +62,7 @@ def diagnose(
 
 
 def _tell(findings: list[Finding]) -> None:
-    from historian.diagnosis import TITLES, abridged
+    from historian.maintenance.diagnosis import TITLES, abridged
 
     told, others = abridged(findings)
     for place, finding in enumerate(told, 1):

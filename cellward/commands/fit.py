@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from cellward.log_options import with_log_options_but
-from plant.errors import InputError
+from cellward.commands.parts.log_options import with_log_options_but
+from plant.support.errors import InputError
 
 if TYPE_CHECKING:
     from historian.logs import LogOptions
@@ -28,9 +28,9 @@ def fit(
     force: Annotated[bool, typer.Option("--force", help="Replace the model file if there is one.")] = False,
 ) -> None:
     """Make a cell model from two lab tests. The options for reading a log apply to both files."""
-    from cellward.cell_models import save_cell_model
-    from cellward.fitting import fit_model
-    from cellward.fitting.lab_file import read_run
+    from cellward.api.cell_models import save_cell_model
+    from cellward.api.fitting import fit_model
+    from cellward.api.fitting.lab_file import read_run
 
     if output.exists() and not (force and output.is_file()):
         raise InputError(f"{output} exists. Give another --output, or --force to replace a file.")

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellward.log_options import LogFile, read_and_tell, with_log_options
-from cellward.options import DataFolder
-from plant.errors import InputError
+from cellward.commands.parts.log_options import LogFile, read_and_tell, with_log_options
+from cellward.commands.parts.options import DataFolder
 from plant.names import check_name
+from plant.support.errors import InputError
 
 if TYPE_CHECKING:
     from historian.logs import LogOptions
@@ -35,7 +35,7 @@ def import_log(
     if dry_run:
         return
     from historian import add_samples
-    from historian.diagnosis import save_origins
+    from historian.maintenance.diagnosis import save_origins
 
     new, rows = add_samples(data, string, pack.samples), len(pack.samples.time_s)
     if new:

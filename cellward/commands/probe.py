@@ -13,7 +13,7 @@ import typer
 from plant.config.link import LinkConfig
 from plant.config.string import MAX_CELLS
 from plant.config.table import validate
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 app = typer.Typer()
 
@@ -59,10 +59,10 @@ def probe(
         LinkConfig, {key: value for key, value in keys.items() if value is not None}, Path("probe")
     )
 
-    from cellward.probe_sheet import as_document, as_table
-    from modbus_bridge.hints import advice_on
-    from modbus_bridge.pdu import LinkError, RefusedError
-    from modbus_bridge.probe import probe as poll
+    from cellward.commands.parts.probe_sheet import as_document, as_table
+    from modbus_bridge.probing.hints import advice_on
+    from modbus_bridge.probing.probe import probe as poll
+    from modbus_bridge.wire.pdu import LinkError, RefusedError
 
     flow = {Flow.DISCHARGING: 1, Flow.CHARGING: -1, None: 0}[expect]
     try:

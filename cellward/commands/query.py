@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from cellward.options import DataFolder
-from cellward.results import Format, Output, Zone, progress_bar, write_results
-from plant.errors import InputError
+from cellward.commands.parts.options import DataFolder
+from cellward.commands.parts.results import Format, Output, Zone, progress_bar, write_results
+from plant.support.errors import InputError
 
 app = typer.Typer()
 
@@ -38,7 +38,7 @@ def query(
     output: Output = None,
 ) -> None:
     """Print or export history, also while the service runs. Without a range, all of it."""
-    from historian.queries.source import Source
+    from historian.store.queries.source import Source
 
     is_series = show in ("cells", "signals")
     given = {"--cell": cell and show != "cells", "--every": every and not is_series}

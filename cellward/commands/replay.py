@@ -5,10 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellward.log_options import LogFile, read_and_tell, with_log_options
-from cellward.options import HttpPort, LogLevel, OpcuaPort, ScratchFolder, SunspecPort, Verbosity, positive
+from cellward.commands.parts.log_options import LogFile, read_and_tell, with_log_options
+from cellward.commands.parts.options import (
+    HttpPort,
+    LogLevel,
+    OpcuaPort,
+    ScratchFolder,
+    SunspecPort,
+    Verbosity,
+    positive,
+)
 from cellward.service.log import logging_at
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 if TYPE_CHECKING:
     from historian.logs import LogOptions

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import DataFolder
-from cellward.period import From, Strings, To, chosen_strings, chosen_times
-from plant.errors import InputError
-from plant.files import write_atomically
+from cellward.commands.parts.options import DataFolder
+from cellward.commands.parts.period import From, Strings, To, chosen_strings, chosen_times
+from plant.support.errors import InputError
+from plant.support.files import write_atomically
 
 app = typer.Typer()
 
@@ -24,7 +24,7 @@ def report(
 ) -> None:
     """Write one self-contained page: each string's state, findings, balancing, alarms and trips."""
     from historian import Reader
-    from historian.report import write_report
+    from historian.maintenance.report import write_report
 
     reader, times = Reader(data), chosen_times(start, end)
     names = chosen_strings(reader, strings)

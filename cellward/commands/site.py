@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import LogLevel, SiteFile, Verbosity
+from cellward.commands.parts.options import LogLevel, SiteFile, Verbosity
 from cellward.service.log import logging_at
 from plant.clock import SystemClock
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 app = typer.Typer()
 
@@ -20,7 +20,7 @@ def init(site: SiteFile = Path("site.toml")) -> None:
     """Write a commented site file to start from."""
     try:
         with site.open("xb") as file:
-            file.write((files("cellward") / "site_template.toml").read_bytes())
+            file.write((files(__package__) / "site_template.toml").read_bytes())
     except FileExistsError:
         raise InputError(f"{site} exists already. Name another file, or remove it.") from None
     except OSError as error:
@@ -31,7 +31,7 @@ def init(site: SiteFile = Path("site.toml")) -> None:
 @app.command()
 def check(site: SiteFile) -> None:
     """Validate a site file, with its profiles and cell models. It contacts no device."""
-    from cellward.site_file import read_site
+    from cellward.service.site_file import read_site
 
     checked = read_site(site).site
     print(f"{site} is valid: {checked.site.name}")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import DataFolder
-from cellward.results import Format, Output, Zone, progress_bar, write_results
+from cellward.commands.parts.options import DataFolder
+from cellward.commands.parts.results import Format, Output, Zone, progress_bar, write_results
 
 app = typer.Typer()
 
@@ -22,7 +22,7 @@ def sql(
     output: Output = None,
 ) -> None:
     """Run SQL on cells and strings (also as cells_minute, strings_hour, ...), alarms, commands and audit."""
-    from historian.queries.source import Source
+    from historian.store.queries.source import Source
 
     with progress_bar(output):
         write_results(Source(data, zone).sql(query, string or ()), form, output)

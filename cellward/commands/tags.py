@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import SiteFile
+from cellward.commands.parts.options import SiteFile
 from plant import InputError, load_site
 
 app = typer.Typer()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellward.options import DataFolder
+from cellward.commands.parts.options import DataFolder
 from plant import Accounts, InputError
 from plant.commands import Role
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from plant import InputError, Site
-from plant.serving import listen
+from plant.support.listening import listen
 
 SERVERS = {"opcua": "The OPC UA server", "hmi": "The web server", "sunspec": "The SunSpec server"}
 _FLAGS = {"opcua": "--opcua-port", "hmi": "--http-port", "sunspec": "--sunspec-port"}

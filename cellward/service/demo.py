@@ -14,7 +14,7 @@ from modbus_bridge import Bridge
 from plant import Plant, Site, Snapshot
 from plant.clock import ScaledClock
 from plant.protocols import Observer
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 from simulator import Fault, SimulatedSite
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cellward.service.log import say_ready
 from cellward.service.scanning import on_signals
-from cellward.site_file import read_site
+from cellward.service.site_file import read_site
 from plant.clock import SystemClock
 from simulator import SimulatedSite
 

@@ -10,8 +10,8 @@ from cellward.service import systemd
 from cellward.service.claims import check_ports, hold_folder
 from cellward.service.log import say_ready
 from cellward.service.scanning import on_signals, scan_until
+from cellward.service.site_file import CheckedSite, read_site
 from cellward.service.stack import assemble
-from cellward.site_file import CheckedSite, read_site
 from modbus_bridge import Bridge
 from plant import InputError, Plant
 from plant.alarms import Kind

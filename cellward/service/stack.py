@@ -10,13 +10,13 @@ import hmi
 import opcua_server
 from cellward.service.webhook import Webhook
 from historian import Reader, Recorder
-from historian.maintenance import Diagnostician
+from historian.maintenance.diagnostician import Diagnostician
 from modbus_bridge import sunspec
 from plant import Accounts, Plant, Site
 from plant.clock import Clock
 from plant.protocols import FaultPanel
-from plant.serving import in_thread
 from plant.state import StateKeeper
+from plant.support.threads import in_thread
 
 SWITCH_INTERVAL_S = 0.001
 """How long a busy server thread may keep the scan waiting for the interpreter. Python's default is 5 ms."""

@@ -10,7 +10,7 @@ from typing import Self
 
 from plant import Plant
 from plant.alarms import AlarmEvent, Change, Kind, Priority
-from plant.config.webhook import WebhookConfig
+from plant.config.services.webhook import WebhookConfig
 from plant.names import SITE
 from plant.protocols import Observer
 

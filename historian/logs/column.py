@@ -15,7 +15,7 @@ from historian.logs.options import Decimal, TableOptions
 from historian.logs.times import Moments, looks_like_time, parse_moments
 from historian.logs.wording import quoted
 from plant.columns import Floats
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 Rows = NDArray[np.intp]
 _SAMPLE = 60

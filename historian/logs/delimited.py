@@ -12,7 +12,7 @@ from historian.logs.layout import HEAD_LINES, Grid, Line, is_value, lay_out
 from historian.logs.limits import MAX_LINE_BYTES, check_shape
 from historian.logs.options import TableOptions
 from historian.logs.wording import quoted
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

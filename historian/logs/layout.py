@@ -16,7 +16,7 @@ from historian.logs.limits import check_shape
 from historian.logs.numbers import is_number
 from historian.logs.times import looks_like_time
 from historian.logs.wording import counted
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 Line = tuple[int, list[str]]
 """A line's number and its fields."""

@@ -1,6 +1,6 @@
 """How large a log may be. It is read whole, so each limit is checked before the memory is taken."""
 
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 MAX_BYTES = 512 << 20
 """Of the file, and of what it unpacks to."""

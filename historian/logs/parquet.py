@@ -9,7 +9,7 @@ from historian.logs.heading import parse_heading
 from historian.logs.layout import Grid, tidy
 from historian.logs.limits import check_bytes, check_shape
 from historian.logs.wording import quoted
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 
 def read_parquet(content: bytes, source: str) -> Grid:

@@ -16,7 +16,7 @@ from historian.logs.parquet import read_parquet
 from historian.logs.unpack import ZIP_MARK, unpack
 from historian.logs.wording import listed, quoted
 from historian.logs.workbook import read_workbook
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 

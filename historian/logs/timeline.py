@@ -13,7 +13,7 @@ from historian.logs.times import DAY_S, looks_like_time, offsets_s
 from historian.logs.wording import listed, written
 from historian.zones import find_zone
 from plant.columns import Floats
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 UNDATED_START_S = 946_684_800.0
 """2000-01-01: where a log that names no date is put."""

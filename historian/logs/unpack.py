@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from historian.logs.limits import check_bytes
 from historian.logs.wording import listed, quoted
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 ZIP_MARK = b"PK\x03\x04"
 DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)

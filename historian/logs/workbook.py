@@ -14,7 +14,7 @@ from historian.logs.limits import check_bytes, check_shape
 from historian.logs.options import TableOptions
 from historian.logs.unpack import DAMAGED
 from historian.logs.wording import listed, quoted
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 _CELL_ADDRESS = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})([0-9]{1,12})["']""")
 

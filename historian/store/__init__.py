@@ -1,4 +1,5 @@
 """The files under `history/`: recent scans as frames in SQLite, older ones as segments in Parquet.
 
-docs/historian.md describes the format.
+Rows come in by `recording` and `importing`, and go out by `reader`, `queries`, `forwarding` and `backup`.
+The other modules are the format, which docs/historian.md describes.
 """

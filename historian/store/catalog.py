@@ -12,7 +12,7 @@ from dataclasses import astuple
 from pathlib import Path
 
 from historian.store.frames import Layout
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 FORMAT_VERSION = 1
 FOLDER, CATALOG, SUSPECT, WRITE_LOCK = "history", "catalog.sqlite", "suspect", "write.lock"

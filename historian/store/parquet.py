@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from historian.store.block import Block, Integers, Selection
 from historian.store.columns import CELL_COLUMNS, EVER, STRING_COLUMNS, Column, Tier
 from plant.columns import Floats
-from plant.files import sync_folder
+from plant.support.files import sync_folder
 
 _GROUP_SAMPLES = 1 << 17
 _NOTE = "cellward"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from historian.store.catalog import Catalog, counter, reading
 from historian.store.columns import DAY_MS, Tier
-from plant.config.historian import HistorianConfig
+from plant.config.services.historian import HistorianConfig
 
 _ENTRIES_AT_ONCE = 5000
 """Commits wait meanwhile."""

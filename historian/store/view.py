@@ -17,7 +17,7 @@ from historian.store.damage import report_damage
 from historian.store.frames import DamagedFrameError, Frame, FrameRun, decode
 from historian.store.parquet import DamagedFileError, Part, SegmentReader
 from historian.store.segments import PART_COLUMNS
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 LONGEST_PART_MS = 30 * DAY_MS
 _RUN_SAMPLES = 1 << 18

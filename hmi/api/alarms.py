@@ -12,9 +12,9 @@ from hmi.api.shapes import Shape, word
 from hmi.api.span import Span
 from hmi.services import Hmi
 from plant import alarms
+from plant.access.logins import SEES_LOGINS
 from plant.alarms import DIAGNOSES, Change, Kind
 from plant.commands import AuditRecord
-from plant.logins import SEES_LOGINS
 from plant.names import cell_name
 
 live = APIRouter(tags=["alarms", "live"])

@@ -10,7 +10,8 @@ from starlette.requests import HTTPConnection
 
 from hmi.api.shapes import Body, Shape, word
 from hmi.services import Hmi, Services
-from plant import LoginRefused, logins
+from plant import LoginRefused
+from plant.access import logins
 from plant.commands import ANONYMOUS, Role, User
 
 VIA = "hmi"

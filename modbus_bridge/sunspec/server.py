@@ -19,8 +19,8 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersResponse, WriteMul
 from modbus_bridge.sunspec.units import Bank, ModbusRefusal, String, Unit
 from plant import Plant, Site
 from plant.commands import Role, User
-from plant.config.sunspec import SunspecConfig
-from plant.serving import listen
+from plant.config.services.sunspec import SunspecConfig
+from plant.support.listening import listen
 
 READ, WRITE_ONE, WRITE_MANY = 3, 6, 16
 LAST_UNIT = 247

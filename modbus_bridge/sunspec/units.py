@@ -15,7 +15,7 @@ from plant import Plant, Snapshot
 from plant.alarms import Kind
 from plant.commands import ChangeLimit, Command, Connect, Disconnect, Refusal, ResetTrip, User
 from plant.config import StringConfig
-from plant.config.sunspec import SunspecConfig
+from plant.config.services.sunspec import SunspecConfig
 
 BASE = 40000
 MARKER, END = b"SunS", b"\xff\xff\x00\x00"

@@ -9,8 +9,8 @@ from asyncua import ua
 from opcua_server.events.event import BASE_FIELDS, Event, Field, Fields
 from opcua_server.space.topology import Topology
 from opcua_server.transport.encoding import NAMESPACE, Id, Key, Type, moment, node_id
+from plant.access.logins import SEES_LOGINS
 from plant.commands import AuditRecord, Role
-from plant.logins import SEES_LOGINS
 
 SEVERITIES = {True: 100, False: 400}
 """By whether it was accepted."""

@@ -22,8 +22,8 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509 import GeneralName
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from plant.errors import InputError
-from plant.files import write_atomically
+from plant.support.errors import InputError
+from plant.support.files import write_atomically
 
 Standing = Literal["trusted", "rejected"]
 

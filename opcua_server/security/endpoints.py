@@ -11,7 +11,7 @@ from asyncua.crypto import security_policies as policies
 from opcua_server.security.certificates import Certificate, CertificateStore, parse
 from opcua_server.transport.encoding import NAMESPACE_URI, Fault, Status
 from plant import InputError, Plant
-from plant.config.opcua import OpcuaConfig
+from plant.config.services.opcua import OpcuaConfig
 
 log = logging.getLogger(__name__)
 

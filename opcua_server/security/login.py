@@ -12,8 +12,8 @@ from opcua_server.security.endpoints import POLICIES, VIA, Endpoints, Mode
 from opcua_server.transport.channel import Channel
 from opcua_server.transport.encoding import Fault, Status
 from plant import Accounts, LoginRefused, Plant
+from plant.access.logins import Login, log_in, renewed
 from plant.commands import ANONYMOUS
-from plant.logins import Login, log_in, renewed
 
 MAX_SECRET_BLOCKS = 4
 

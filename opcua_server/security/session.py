@@ -12,8 +12,8 @@ from asyncua import ua
 from opcua_server.capacity import MAX_CONTINUATION_POINTS
 from opcua_server.transport.channel import Channel
 from opcua_server.transport.encoding import Fault, Status
+from plant.access.logins import Login
 from plant.commands import ANONYMOUS, User
-from plant.logins import Login
 
 NONCE_BYTES = 32
 

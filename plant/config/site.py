@@ -7,15 +7,15 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from plant.config.diagnosis import DiagnosisConfig
-from plant.config.historian import HistorianConfig
-from plant.config.hmi import HmiConfig
-from plant.config.opcua import OpcuaConfig
+from plant.config.services.diagnosis import DiagnosisConfig
+from plant.config.services.historian import HistorianConfig
+from plant.config.services.hmi import HmiConfig
+from plant.config.services.opcua import OpcuaConfig
+from plant.config.services.sunspec import SunspecConfig
+from plant.config.services.webhook import WebhookConfig
 from plant.config.string import StringConfig
-from plant.config.sunspec import SunspecConfig
 from plant.config.table import FilePath, Table, validate
-from plant.config.webhook import WebhookConfig
-from plant.files import read_toml
+from plant.support.files import read_toml
 
 
 class SiteTable(Table):

@@ -4,7 +4,7 @@ import json
 
 from pydantic import BaseModel
 
-from plant.errors import InputError
+from plant.support.errors import InputError
 
 FORMAT = 1
 

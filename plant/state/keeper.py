@@ -10,12 +10,12 @@ from typing import Self
 
 from plant.alarms import AlarmEvent, Kind
 from plant.commands import AuditRecord
-from plant.errors import InputError
-from plant.files import write_atomically
 from plant.names import SITE
 from plant.plant import Plant
 from plant.protocols import Observer
 from plant.state import cells_file, plant_file
+from plant.support.errors import InputError
+from plant.support.files import write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from plant import Accounts
 from plant.clock import ManualClock
 from plant.commands import Role
 from plant.protocols import Finding
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 from tests.bench import Bench, make_site
 
 PASSWORD = "correct horse"

@@ -12,7 +12,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from plant import InputError
 from plant.commands import Role
-from plant.config.hmi import HmiConfig
+from plant.config.services.hmi import HmiConfig
 from tests.hmi.rig import PASSWORD, next_news
 
 LOGIN = {"name": "operator", "password": PASSWORD}

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from modbus_bridge import pdu
+from modbus_bridge.wire import pdu
 from simulator.server import devices_of
 
 

@@ -11,12 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import modbus_bridge
-from modbus_bridge import balance_block, built_in_profiles, load_profile
-from modbus_bridge.pdu import LinkError
-from modbus_bridge.probe import probe
-from modbus_bridge.schema import Sensors
-from plant.errors import InputError
+from modbus_bridge import built_in_profiles, load_profile
+from modbus_bridge.probing.probe import probe
+from modbus_bridge.profiles import balance_block
+from modbus_bridge.profiles.schema import Sensors
+from modbus_bridge.wire.pdu import LinkError
 from plant.field import BalanceCommand
+from plant.support.errors import InputError
 from simulator.server import devices_of
 from tests.modbus_bridge.misbehaving import Misbehaving
 from tests.modbus_bridge.rig import Puppet, at, bridged, reading, string

@@ -11,7 +11,7 @@ from benchmarks.opcua_peers.client import BareClient, item, node, values_of
 from opcua_server.security.certificates import self_signed
 from plant import Accounts
 from plant.commands import Role
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 from tests.bench import Bench, make_site
 from tests.opcua_server.remembered import Remembered
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from historian import Recorder
-from historian.diagnosis.origins import load_origins
-from historian.maintenance import Diagnostician
+from historian.maintenance.diagnosis.origins import load_origins
+from historian.maintenance.diagnostician import Diagnostician
 from hmi.sessions import Sessions
 from opcua_server import CertificateStore
 from plant import Accounts, load_site

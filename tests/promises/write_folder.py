@@ -12,17 +12,17 @@ import numpy as np
 
 import cellward
 from historian import Recorder, Samples, add_samples
-from historian.diagnosis.origins import save_origins
-from historian.maintenance import Diagnostician
+from historian.maintenance.diagnosis.origins import save_origins
+from historian.maintenance.diagnostician import Diagnostician
 from hmi.sessions import Sessions
 from opcua_server import CertificateStore
 from opcua_server.security.certificates import self_signed
 from plant import Accounts, Plant, load_site
 from plant import commands as c
+from plant.access.logins import Login
 from plant.cell_models import load_model
 from plant.clock import ManualClock
 from plant.field import Abilities, LinkHealth
-from plant.logins import Login
 from plant.state import StateKeeper
 from simulator import Fault, SimulatedBank
 from simulator.site import nearly_full

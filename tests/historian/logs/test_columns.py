@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.logs.clean import (
     CELSIUS,
     HEADER,

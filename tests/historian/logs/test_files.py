@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from historian.logs import limits, read_log
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.logs.clean import (
     CELSIUS,
     CURRENT_A,

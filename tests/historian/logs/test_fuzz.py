@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.logs.clean import HEADER, read, rows, text
 from tests.historian.logs.test_files import SAVED
 from tests.historian.logs.test_times import WRITTEN

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.logs.clean import HEADER, START, VOLTS, assert_clean, read, rows, said, text
 
 

@@ -15,13 +15,13 @@ from numpy.testing import assert_array_equal
 
 from benchmarks.historian_kills import survive
 from historian import History, Reader, add_samples
-from historian.recording.committer import Committer
 from historian.store import frames, parquet
 from historian.store.block import Selection
 from historian.store.columns import Tier
+from historian.store.recording.committer import Committer
 from plant.alarms import Kind
 from plant.clock import ManualClock
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.store.rig import START_S, active, files, make_samples, recording, wander
 from tests.service import eventually
 
@@ -75,7 +75,7 @@ def test_the_service_starts_on_a_full_disk(tmp_path, capfd):
 
 
 def test_a_stuck_disk_never_delays_the_scan_and_the_dropping_is_shown(tmp_path, monkeypatch):
-    monkeypatch.setattr("historian.recording.recorder._QUEUED_SCANS", 10)
+    monkeypatch.setattr("historian.store.recording.recorder._QUEUED_SCANS", 10)
     free, commit = threading.Event(), Committer.commit
     with recording(tmp_path) as bench:
         monkeypatch.setattr(Committer, "commit", lambda self: (free.wait(), commit(self)))

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from historian import History, add_samples
-from historian.forwarding import forwarder
+from historian.store.forwarding import forwarder
 from plant.alarms import Kind
 from plant.commands import Acknowledge
-from plant.config.historian import ForwardConfig
+from plant.config.services.historian import ForwardConfig
 from tests.historian.store.cluster import PROGRAM, Shard
 from tests.historian.store.rig import active, make_samples, recording, wander
 from tests.service import eventually, free_port

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from historian import Reader, Samples, add_samples
 from historian.store.parquet import SegmentWriter
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.store.rig import files, make_samples, recording, wander
 
 

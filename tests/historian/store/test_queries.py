@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.historian import bytes_per_sample, record_simulated
 from historian import History, Reader, add_samples, back_up
-from historian.queries.when import interval_ms, moment_s
+from historian.store.queries.when import interval_ms, moment_s
 from plant.commands import Comment
-from plant.errors import InputError
+from plant.support.errors import InputError
 from tests.historian.store.rig import DAY_S, START_S, command, files, make_samples, recording, wander
 
 LOG = make_samples(200, start_s=START_S - 9 * DAY_S, step_s=1800)

@@ -8,9 +8,9 @@ from historian.store import sealing
 from historian.store.parquet import SegmentReader
 from plant.clock import ManualClock
 from plant.commands import Acknowledge
-from plant.errors import InputError
 from plant.protocols import Tag
 from plant.signals import Quality
+from plant.support.errors import InputError
 from tests.bench import VIEWER, Bench, make_site
 from tests.historian.store.rig import DAY_S, START_S, files, make_samples, recording, wander
 from tests.service import eventually
@@ -33,7 +33,7 @@ def test_every_scan_reads_back_to_the_millivolt_before_and_after_a_seal(tmp_path
 
 
 def test_a_period_that_has_ended_is_sealed_by_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr("historian.recording.recorder._UPKEEP_S", 0.05)
+    monkeypatch.setattr("historian.store.recording.recorder._UPKEEP_S", 0.05)
     with recording(tmp_path, seal_s=10) as bench:
         volts = wander(bench, 9)
         wander(bench, 1)

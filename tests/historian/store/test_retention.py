@@ -1,5 +1,5 @@
 from historian import History, Reader, add_samples
-from historian.queries.source import Source
+from historian.store.queries.source import Source
 from plant.clock import ManualClock
 from plant.commands import Comment
 from tests.bench import VIEWER

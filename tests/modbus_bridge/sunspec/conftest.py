@@ -4,7 +4,7 @@ import pytest
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from modbus_bridge import sunspec
-from plant.serving import in_thread
+from plant.support.threads import in_thread
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""The functions and classes that `cellward` exports to scripts and notebooks."""

@@ -1,6 +1,0 @@
-"""From two lab tests to a cell model: the slow test gives the curve, the dynamic test the circuit."""
-
-from cellward.fitting.model import fit_model
-from cellward.fitting.run import Run
-
-__all__ = ["Run", "fit_model"]

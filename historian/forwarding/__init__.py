@@ -1,5 +1,0 @@
-"""Copies sealed scans and the journals to ClickHouse, for fleets. The local store stays the original."""
-
-from historian.forwarding.forwarder import Forwarder
-
-__all__ = ["Forwarder"]

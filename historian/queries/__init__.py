@@ -1,5 +1,0 @@
-"""History as tables, for people: by cell and range, or in SQL, as a frame or streamed to a file."""
-
-from historian.queries.history import History
-
-__all__ = ["History"]

@@ -1,5 +1,0 @@
-"""The maintenance report: one HTML page that needs no other file and no network."""
-
-from historian.report.document import write_report
-
-__all__ = ["write_report"]

@@ -1,0 +1,1 @@
+"""Modbus as bytes: requests and their replies (`pdu`), and the `connection` that carries them."""

@@ -1,0 +1,1 @@
+"""The tables of the servers and other services around the battery."""
