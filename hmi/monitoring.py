@@ -12,8 +12,7 @@ from prometheus_client.registry import Collector
 
 from hmi.api.session import viewer
 from hmi.services import Hmi
-from plant import Snapshot
-from plant.right_of_way import give_way_async
+from plant import Quality, Snapshot
 from plant.signals import Signal
 from plant.snapshot import BANK_SIGNALS, SITE_SIGNALS, STRING_SIGNALS, StringState, Totals
 
@@ -31,8 +30,10 @@ async def health(hmi: Hmi) -> JSONResponse:
 
 @router.get("/metrics", dependencies=[Depends(viewer)], response_class=Response)
 async def metrics(hmi: Hmi) -> Response:
-    """Site, bank, string, link and process figures for Prometheus. A value that is bad is left out."""
-    await give_way_async()
+    """Site, bank, string, link and process figures for Prometheus.
+
+    Bad values, and all of a stalled scan, are left out.
+    """
     text = await hmi.queries.run(lambda: generate_latest(Figures(hmi.plant.snapshot)))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
@@ -44,9 +45,10 @@ class Figures(Collector):
     def collect(self) -> Iterator[Metric]:
         snapshot, strings = self.snapshot, self.snapshot.strings.values()
         yield CounterMetricFamily("cellward_scans", "Scans since start-up", snapshot.scan)
-        yield from _gauges("site", SITE_SIGNALS, [snapshot.site])
-        yield from _gauges("bank", BANK_SIGNALS, snapshot.banks.values())
-        yield from _gauges("string", STRING_SIGNALS, strings)
+        if snapshot.freshness is Quality.GOOD:
+            yield from _gauges("site", SITE_SIGNALS, [snapshot.site])
+            yield from _gauges("bank", BANK_SIGNALS, snapshot.banks.values())
+            yield from _gauges("string", STRING_SIGNALS, strings)
         for name in _LINK_COUNTS:
             counter = CounterMetricFamily(f"cellward_link_{name}", f"Modbus {name}", labels=["string"])
             for string in strings:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
@@ -12,9 +11,10 @@ from hmi.app import create_app
 from hmi.pulse import Pulse
 from hmi.services import Services
 from hmi.sessions import Sessions
-from plant import Accounts, InputError, Plant
+from plant import Accounts
 from plant.clock import Clock, SystemClock
 from plant.config.services.hmi import HmiConfig
+from plant.link.view import PlantView
 from plant.protocols import FaultPanel, HistoryReader, Maintenance
 from plant.support.listening import is_loopback, listen
 
@@ -32,7 +32,7 @@ class _Server(uvicorn.Server):
 
 @asynccontextmanager
 async def serve(
-    plant: Plant,
+    plant: PlantView,
     accounts: Accounts,
     history: HistoryReader,
     maintenance: Maintenance,
@@ -43,7 +43,7 @@ async def serve(
     """Serves `[hmi]` and yields the port. Logins and health follow `wall_clock`, not the plant's time."""
     config = plant.site.hmi or HmiConfig()
     clock = wall_clock or SystemClock()
-    tls = _tls(config)
+    tls = config.tls()
     if not (tls or config.proxies or is_loopback(config.host)):
         log.warning("The HMI listens on %s without TLS, so passwords travel in clear.", config.host)
     sessions = Sessions(accounts, plant.site.site.data, config.session_h * 3600, clock)
@@ -82,17 +82,3 @@ async def serve(
             plant.unsubscribe(pulse)
             server.should_exit = True
             await running
-
-
-def _tls(config: HmiConfig) -> ssl.SSLContext | None:
-    if config.certificate is None:
-        return None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    try:
-        context.load_cert_chain(config.certificate, config.private_key, password="")
-    except OSError as error:
-        raise InputError(
-            f"hmi: {config.certificate} and {config.private_key} cannot be used for TLS ({error.strerror}). "
-            "Give a PEM certificate and its own key, without a passphrase."
-        ) from None
-    return context

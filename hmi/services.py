@@ -9,8 +9,8 @@ from starlette.requests import HTTPConnection
 from hmi.pulse import Pulse
 from hmi.sessions import Sessions
 from hmi.workers import Workers
-from plant import Plant
 from plant.config.services.hmi import HmiConfig
+from plant.link.view import PlantView
 from plant.protocols import FaultPanel, HistoryReader, Maintenance
 from plant.snapshot import StringState
 
@@ -18,7 +18,7 @@ from plant.snapshot import StringState
 @dataclass(frozen=True)
 class Services:
     config: HmiConfig
-    plant: Plant
+    plant: PlantView
     sessions: Sessions
     pulse: Pulse
     history: HistoryReader

@@ -46,8 +46,9 @@ class Handover(Observer):
     def on_audit(self, record: AuditRecord) -> None:
         self._append(self._events, record)
 
-    def forget_events(self) -> None:
-        """Under the plant's lock."""
+    def forget(self) -> None:
+        """While it is not subscribed."""
+        self._snapshots.clear()
         self._events.clear()
         self._has_lost = False
 

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 
 from opcua_server.capacity import Capacity
 from opcua_server.diagnostics import diagnostics
@@ -33,10 +34,12 @@ from opcua_server.subscriptions.service import Subscriptions
 from opcua_server.transport.dispatcher import Dispatcher
 from opcua_server.transport.encoding import Id
 from opcua_server.transport.pacing import Pacer
-from plant import Accounts, Plant, Snapshot
+from opcua_server.transport.request import Request, Services
+from plant import Accounts, Quality, Snapshot
 from plant.alarms import AlarmEvent
 from plant.commands import AuditRecord
 from plant.config.services.opcua import OpcuaConfig
+from plant.link.view import PlantView
 from plant.protocols import HistoryReader
 from plant.support.listening import listen
 
@@ -44,7 +47,7 @@ log = logging.getLogger(__name__)
 
 
 @asynccontextmanager
-async def serve(plant: Plant, accounts: Accounts, history: HistoryReader) -> AsyncIterator[int]:
+async def serve(plant: PlantView, accounts: Accounts, history: HistoryReader) -> AsyncIterator[int]:
     """Serves the plant as its `[opcua]` table says, and yields the port."""
     config = plant.site.opcua or OpcuaConfig()
     async with AsyncExitStack() as stack:
@@ -59,7 +62,9 @@ async def serve(plant: Plant, accounts: Accounts, history: HistoryReader) -> Asy
 
 
 class _Server:
-    def __init__(self, plant: Plant, config: OpcuaConfig, accounts: Accounts, history: HistoryReader) -> None:
+    def __init__(
+        self, plant: PlantView, config: OpcuaConfig, accounts: Accounts, history: HistoryReader
+    ) -> None:
         self._plant, self._pacer = plant, Pacer()
         capacity, space = Capacity.of(config), AddressSpace(plant.site)
         self._topology = topology = space.topology
@@ -73,11 +78,11 @@ class _Server:
         self._sessions = sessions = Sessions(endpoints, logins, capacity, subscriptions.on_session_closed)
         values = server_values(space.graph, uri, capacity, diagnostics(sessions, subscriptions))
         attributes = Attributes(plant, live, alarms, history.is_stored, values)
-        services = {
+        services: Services = {
             **discovery_services(endpoints),
             **sessions.services(),
             **Browsing(space).services(),
-            "Read": Reading(space, live, attributes).read,
+            "Read": partial(self._read, Reading(space, live, attributes)),
             "HistoryRead": HistoryAccess(space, archive, Journal(plant, archive, topology, uri)).read,
             **Commanding(
                 plant, space, alarms, subscription_methods(subscriptions, alarms, plant.clock)
@@ -91,10 +96,8 @@ class _Server:
         )
 
     def follow_the_plant(self) -> None:
-        with self._plant.lock:
-            self._plant.subscribe(self._handover)
-            self._live.show(self._plant.snapshot)
-            self._alarms.restart(self._plant.alarms())
+        self._alarms.restart(self._plant.subscribe(self._handover))
+        self._live.show(self._plant.snapshot)
 
     async def keep_house(self) -> None:
         while True:
@@ -119,6 +122,12 @@ class _Server:
             subscription.end()
         self._archive.close()
 
+    async def _read(self, reading: Reading, request: Request) -> bytes:
+        """After this process was frozen, a request may be read before any word of how late its values are."""
+        if self._plant.is_stalled and self._live.snapshot.freshness is Quality.GOOD:
+            self._on_snapshot(self._plant.snapshot)
+        return await reading.read(request)
+
     def _on_snapshot(self, snapshot: Snapshot) -> None:
         self._live.show(snapshot)
         self._subscriptions.on_scan()
@@ -132,10 +141,9 @@ class _Server:
                 self._subscriptions.on_event(event)
 
     def _on_events_lost(self) -> None:
-        with self._plant.lock:
-            self._handover.forget_events()
-            alarms = self._plant.alarms()
-        self._alarms.restart(alarms)
+        self._plant.unsubscribe(self._handover)
+        self._handover.forget()
+        self.follow_the_plant()
         event = marker(Id.RefreshRequiredEventType, self._plant.clock.utc_s(), "Events were lost. Refresh.")
         for subscription in self._subscriptions:
             for number in subscription.items.events:

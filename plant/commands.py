@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import ClassVar
 
+EXPIRES_AFTER_S = 2.0
+"""A command that has not been carried out this long after it arrived never is."""
+
 
 class Role(IntEnum):
     """Each role may do all that the one before may."""
@@ -118,6 +121,7 @@ class Refusal(StrEnum):
     INVALID = "invalid"  # an argument is out of range
     INTERLOCK = "interlock"  # not in the plant's present state
     ALREADY = "already"  # nothing to do: acknowledged, shelved or in service already
+    EXPIRED = "expired"  # it could not be carried out in time
 
 
 class Refused(Exception):  # noqa: N818

@@ -119,3 +119,6 @@ class FieldPort(Protocol):
 
     def fail(self, string: str, link: LinkHealth) -> None:
         """A poll brought no reading."""
+
+    def break_down(self, string: str, error: BaseException) -> None:
+        """Cellward's own code failed in a poll."""

@@ -2,49 +2,50 @@
 
 import json
 import logging
-import threading
-from collections.abc import Callable
-from dataclasses import asdict
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from functools import partial
 from types import MappingProxyType
 
-from plant.alarms import DIAGNOSES, Alarm, AlarmEvent, Kind
-from plant.alarms.book import AlarmBook, Condition
+from plant.alarms import AlarmEvent, Kind
+from plant.alarms.book import Condition
 from plant.banks import bank_state, bus_beside, may_be_on_bus, totals
 from plant.clock import Clock
-from plant.commands import AuditRecord, Command, Outcome, Refusal, Refused, User
+from plant.commands import EXPIRES_AFTER_S, AuditRecord, Command, Outcome, Refusal, Refused, User
 from plant.config import Limits, Site
 from plant.dispatch import ALARM_COMMANDS, act_on_alarm, act_on_strings
 from plant.field import Abilities, LinkHealth, Outputs, Reading
-from plant.names import SITE, source_parts
+from plant.link.view import PlantView
 from plant.protection import Bus
-from plant.protocols import Observer
-from plant.snapshot import SiteState, Snapshot
+from plant.snapshot import SiteState, Snapshot, StringState
 from plant.string_state import string_state
 from plant.supervisor import Supervisor
+from plant.support.containing import Containing
 
 log = logging.getLogger(__name__)
 
 MAX_AUDIT_TEXT = 2000
+_TOO_LATE = f"It was not carried out within {EXPIRES_AFTER_S:g} s, as Cellward was held up. Give it again."
 
 
-class Plant:
-    """Thread-safe. Nothing that holds `lock` waits for a device, a client or the disk."""
+class Plant(PlantView):
+    """An error in one string's supervisor stops that string, and no other."""
 
     def __init__(self, site: Site, clock: Clock) -> None:
-        self.site, self.clock = site, clock
-        self.lock = threading.RLock()
-        self.book = AlarmBook(clock, self._on_alarm)
+        super().__init__(site, clock)
         self.strings = {
             string.name: Supervisor(string, site, clock, self.book, partial(self._bus_beside, string.name))
             for string in site.strings
         }
-        self._observers: tuple[Observer, ...] = ()
+        self._blank = {name: string_state(string, ()) for name, string in self.strings.items()}
         self.draw_first()
 
     def draw_first(self) -> None:
         """What clients see until the first scan. Call it again when saved state has been taken up."""
-        self.snapshot = self._draw(scan=0, scan_ms=0.0, missed_scans=0)
+        self.last_scan = self._draw(scan=0, scan_ms=0.0, missed_scans=0)
 
     # The field side
 
@@ -53,59 +54,51 @@ class Plant:
 
     def accept(self, string: str, reading: Reading, link: LinkHealth) -> Outputs | None:
         with self.lock:
-            self.strings[string].link = link
-            return self.strings[string].accept(reading)
+            supervisor = self.strings[string]
+            supervisor.link = link
+            with Containing(supervisor.break_down):
+                return supervisor.accept(reading)
+            return supervisor.limp(reading)
 
     def fail(self, string: str, link: LinkHealth) -> None:
         self.strings[string].link = link
+
+    def break_down(self, string: str, error: BaseException) -> None:
+        with self.lock:
+            self.strings[string].break_down(error)
 
     def scan(self, scan_ms: float = 0.0, missed_scans: int = 0) -> Snapshot:
         """End a scan: age what was not read, and publish."""
         with self.lock:
             for string in self.strings.values():
-                string.end_scan()
+                with Containing(string.break_down):
+                    string.end_scan()
             self.book.end_shelves()
-            snapshot = self.snapshot = self._draw(self.snapshot.scan + 1, scan_ms, missed_scans)
+            snapshot = self.last_scan = self._draw(self.last_scan.scan + 1, scan_ms, missed_scans)
             self._tell(lambda observer: observer.on_snapshot(snapshot))
             return snapshot
 
     # The clients' side
 
-    def subscribe(self, observer: Observer) -> None:
-        with self.lock:
-            self._observers += (observer,)
-
-    def unsubscribe(self, observer: Observer) -> None:
-        with self.lock:
-            self._observers = tuple(other for other in self._observers if other is not observer)
-
     def limits(self, string: str) -> Limits:
-        """As now in force, with engineers' changes."""
         return self.strings[string].limits
 
-    def alarms(self) -> list[Alarm]:
-        """Those that belong on an operator's list."""
-        with self.lock:
-            return self.book.retained()
-
-    def alarm(self, identity: str) -> Alarm | None:
-        """Any alarm that the site's topology has, retained or not."""
-        source, _, name = identity.rpartition(".")
-        kind = next((kind for kind in Kind if kind == name), None)
-        if kind is None or DIAGNOSES[kind].scope != self._scope_of(source):
-            return None
-        with self.lock:
-            return self.book.get(source, kind)
-
     def set_condition(self, kind: Kind, source: str, message: str | None) -> None:
-        """Raise, or with `None` clear, an alarm that was found outside the plant."""
         with self.lock:
             self.book.report(source, kind, None if message is None else Condition(message))
 
-    def execute(self, command: Command, user: User, via: str) -> Outcome:
-        """The one way in: checks the role and the interlocks, acts, and writes the journal."""
-        with self.lock:
+    async def submit(self, command: Command, user: User, via: str) -> Outcome:
+        return self.execute(command, user, via)
+
+    def execute(self, command: Command, user: User, via: str, expires_s: float = math.inf) -> Outcome:
+        """The one way in: checks the role and the interlocks, acts, and writes the journal.
+
+        `expires_s` is on the computer's monotonic clock.
+        """
+        with self.lock, self._telling_settings():
             try:
+                if time.monotonic() > expires_s:
+                    raise Refused(Refusal.EXPIRED, _TOO_LATE)
                 outcome = Outcome(reason=self._act(command, user))
             except Refused as refused:
                 outcome = Outcome(refused.refusal, str(refused))
@@ -118,13 +111,12 @@ class Plant:
             return outcome
 
     def audit(self, user: str, via: str, action: str, target: str, accepted: bool, reason: str = "") -> None:
-        """Journal something that is not a command, such as a login."""
         with self.lock:
             self._journal(user, via, action, target, "", accepted, reason, False)
 
     def retune(self, site: Site) -> None:
         """Take up a site file that differs only in limits, `control` and `[alarms]`."""
-        with self.lock:
+        with self.lock, self._telling_settings():
             self.site = site
             for config in site.strings:
                 string = self.strings[config.name]
@@ -132,6 +124,17 @@ class Plant:
                 string.config, string.site = config, site
                 if changed:
                     string.resume_adjustments(string.adjustments)
+
+    @contextmanager
+    def _telling_settings(self) -> Iterator[None]:
+        site, before = self.site, [string.limits for string in self.strings.values()]
+        yield
+        pairs = zip(self.strings.values(), before, strict=True)
+        limits = {s.name: s.limits for s, old in pairs if s.limits is not old and s.limits != old}
+        if limits or self.site is not site:
+            self._tell(
+                lambda observer: observer.on_settings(None if self.site is site else self.site, limits)
+            )
 
     def _act(self, command: Command, user: User) -> str:
         if user.role < command.role:
@@ -170,30 +173,20 @@ class Plant:
         self._tell(lambda observer: observer.on_audit(record))
 
     def _on_alarm(self, event: AlarmEvent) -> None:
-        self._tell(lambda observer: observer.on_alarm(event))
+        super()._on_alarm(event)
         log.info("alarm %s: %s", event.change, event.alarm.message)
-
-    def _tell(self, call: Callable[[Observer], None]) -> None:
-        for observer in self._observers:
-            try:
-                call(observer)
-            except Exception:  # a fault in one server must not stop protection
-                log.exception("%s failed", type(observer).__name__)
-
-    def _scope_of(self, source: str) -> str | None:
-        string, cell = source_parts(source)
-        if string in self.strings:
-            return (
-                "string" if cell is None else "cell" if 1 <= cell <= self.site.by_name[string].cells else None
-            )
-        return "bank" if source in self.site.banks else "site" if source == SITE else None
 
     def _bus_beside(self, name: str) -> Bus:
         bank = self.site.banks[self.site.by_name[name].bank]
         return bus_beside(name, (self.strings[config.name] for config in bank))
 
+    def _state_of(self, string: Supervisor) -> StringState:
+        with Containing(string.break_down):
+            return string_state(string, self.book.of_string(string.name))
+        return replace(self._blank[string.name], time_s=self.clock.utc_s(), tripped=True)
+
     def _draw(self, scan: int, scan_ms: float, missed_scans: int) -> Snapshot:
-        states = {name: string_state(s, self.book.of_string(name)) for name, s in self.strings.items()}
+        states = {name: self._state_of(string) for name, string in self.strings.items()}
         banks = {}
         for name, configs in self.site.banks.items():
             members = [states[config.name] for config in configs]

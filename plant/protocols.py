@@ -7,11 +7,13 @@ from typing import Protocol
 from plant.alarms import AlarmEvent
 from plant.columns import Codes, Floats
 from plant.commands import AuditRecord
+from plant.config import Limits, Site
+from plant.link.packing import StoredScan
 from plant.snapshot import Snapshot
 
 
 class Observer:
-    """Called in order, under the plant's lock, on the scan's thread or a commanding client's.
+    """Called in order, under the lock of the plant or replica, on the thread that keeps it current.
 
     So each call must only hand its argument to a bounded queue, and return.
     """
@@ -24,6 +26,26 @@ class Observer:
 
     def on_audit(self, record: AuditRecord) -> None:
         pass
+
+    def on_settings(self, site: Site | None, limits: dict[str, Limits]) -> None:
+        """The plant has taken up a retuned site file, or these strings have other limits."""
+
+    def on_stored(self, scan: StoredScan) -> None:
+        """What the historian's replica gets in place of snapshots."""
+
+    def on_gap(self) -> None:
+        """A replica was too far behind to be sent everything."""
+
+
+class Bookmark(Protocol):
+    """How far the history has got in the control process's stream, so that a replay doubles nothing."""
+
+    run: int
+    number: int
+    """Of what an `Observer` is being told."""
+
+    def confirm(self, number: int) -> None:
+        """All up to this number is on the disk."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,7 +142,7 @@ class FaultPanel(Protocol):
     def kinds(self) -> Sequence[str]: ...
 
     def inject(self, string: str, kind: str, cell: int) -> None:
-        """Raises `InputError` for an unknown string, kind or cell."""
+        """Blocking, like `clear`. Raises `InputError` for an unknown string, kind or cell."""
 
     def clear(self, string: str) -> None: ...
 

@@ -14,7 +14,7 @@ import numpy as np
 from plant.balancing.reasons import BalanceReason
 from plant.columns import Codes, Flags, Floats
 from plant.field import LinkHealth
-from plant.signals import Quality, count, flag, number, signals_of, state, text
+from plant.signals import Quality, Signal, count, flag, number, signals_of, state, text
 
 
 class Connection(IntEnum):
@@ -130,9 +130,12 @@ class StringState:
     moved_ah: float = number("Moved", "Ah", 0, 1e6, 3, "Charge moved by balancing so far")
     balance_left_h: float = number("BalanceTimeLeft", "h", 0, 1e4, 2, "Balancing time still needed")
 
+    own_freshness: Quality = Quality.GOOD
+    """The quality of the `local` signals: `STALE` while the scan is stalled."""
+
     def quality(self, signal: str) -> Quality:
         if STRING_SIGNALS[signal].local:
-            return Quality.GOOD
+            return self.own_freshness
         value = getattr(self, signal)
         missing = isinstance(value, float) and math.isnan(value)
         return max(self.freshness, Quality.NO_READING if missing else Quality.GOOD)
@@ -142,7 +145,7 @@ class StringState:
         if signal == "voltage_v":
             return self.cells.quality
         if CELL_SIGNALS[signal].local:
-            return np.zeros_like(self.cells.quality)
+            return np.full_like(self.cells.quality, self.own_freshness)
         return self._column_quality(getattr(self.cells, signal))
 
     def module_quality(self, signal: str) -> Codes:
@@ -217,6 +220,8 @@ class Snapshot:
     site: SiteState
     banks: Mapping[str, BankState]
     strings: Mapping[str, StringState]
+    freshness: Quality = Quality.GOOD
+    """`STALE` while the scan is stalled: the best quality that any value can have."""
 
 
 CELL_SIGNALS = signals_of(Cells)
@@ -224,3 +229,11 @@ MODULE_SIGNALS = signals_of(Modules)
 STRING_SIGNALS = signals_of(StringState)
 BANK_SIGNALS = signals_of(BankState)
 SITE_SIGNALS = signals_of(SiteState)
+
+STORED_CELL_SIGNALS = {
+    name: CELL_SIGNALS[name]
+    for name in ("voltage_v", "temperature_c", "soc_pct", "balancing", "moved_ah", "quality")
+}
+STORED_STRING_SIGNALS = {name: signal for name, signal in STRING_SIGNALS.items() if signal.kind != "text"} | {
+    "freshness": Signal("freshness", "", "The best quality of any value", "state", states=Quality, local=True)
+}

@@ -1,5 +1,6 @@
 """One string's pass through the core: check, alarm, estimate, limit, switch and balance."""
 
+import logging
 import math
 from collections.abc import Callable
 
@@ -14,14 +15,21 @@ from plant.balancing.reasons import BalanceReason
 from plant.clock import Clock, Stopwatch
 from plant.config import Site, StringConfig
 from plant.estimation import Estimate, StringEstimator
-from plant.field import Abilities, LinkHealth, Outputs, Reading
+from plant.field import Abilities, Contactors, LinkHealth, Outputs, Reading
+from plant.link.stalling import STALLED_AFTER_S
 from plant.protection import Bus, CellAlarms, Derating, StringAlarms, Switchgear
 from plant.protection.adjustments import adjusted, still_valid
 from plant.protection.derating import Operation
 from plant.protection.plausibility import plausible
 from plant.signals import Quality
 from plant.snapshot import Connection, LimitTerm
+from plant.support.containing import Containing, in_words
 from plant.temperatures import Temperatures
+
+log = logging.getLogger(__name__)
+
+MENDED_AFTER_SCANS = 10
+"""The alarm for an error in Cellward's own code clears after so many scans without one."""
 
 
 def _has_good_cells(watched: Watched | None) -> bool:
@@ -48,6 +56,9 @@ class Supervisor:
         self._no_cells, self._no_current = np.full(config.cells, np.nan), np.zeros(config.cells)
         self.downtime_s = 0.0
         """How long Cellward was not running; the first step tells the estimator."""
+
+        self._mended_in_scans = 0
+        self._limping = Stopwatch(clock)
 
         self.link = LinkHealth()
         self.freshness = Quality.LINK_LOST
@@ -101,6 +112,8 @@ class Supervisor:
         reading, elapsed_s = plausible(reading, self.config), self._summary_age.lap()
         self.reading, self.time_s, self.freshness = reading, self._clock.utc_s(), Quality.GOOD
         self._book.report(self.name, Kind.LINK, None)
+        if elapsed_s > max((self.site.alarms.link_lost_scans + 1) * self.site.site.scan_s, STALLED_AFTER_S):
+            self.switchgear.interrupt("the scan stalled")
         cells_elapsed_s = self._protect(elapsed_s, reading)
 
         fresh = self.watched if reading.cell_voltages_v is not None else None
@@ -222,8 +235,32 @@ class Supervisor:
             contactors=self.switchgear.command,
         )
 
+    def break_down(self, error: BaseException) -> None:
+        """Cellward's own code has failed on this string. It trips, and nothing worked out is believed."""
+        self._mended_in_scans = MENDED_AFTER_SCANS
+        self._forget()
+        self.derating.stop(LimitTerm.TRIP)
+        if not self._book.is_active(self.name, Kind.SUPERVISION):
+            log.error("%s's supervisor failed", self.name, exc_info=error)
+            message = f"{self.name} is stopped by an error in Cellward: {in_words(error)}"
+            self._book.report(self.name, Kind.SUPERVISION, Condition(message))
+
+    def limp(self, reading: Reading) -> Outputs | None:
+        """In place of an `accept` that failed: open the string, in sequence if that still works."""
+        self._summary_age.lap()
+        contactors = Contactors.OPEN if self.can_switch else None
+        with Containing(self.break_down):
+            self._switch(min(self._limping.lap(), self.site.site.scan_s), reading)
+            contactors = self.switchgear.command
+        switch = False if self.abilities.balancing_switch else None
+        return Outputs(balancing_enabled=switch, contactors=contactors) if self.config.control else None
+
     def end_scan(self) -> None:
         """Age what was not read in this scan."""
+        if self._mended_in_scans:
+            self._mended_in_scans -= 1
+        elif self.freshness is Quality.GOOD:
+            self._book.report(self.name, Kind.SUPERVISION, None)
         missed, lost_after = self._summary_age.scans, self.site.alarms.link_lost_scans
         if missed >= lost_after:
             self._lose_link()
@@ -257,7 +294,7 @@ class Supervisor:
             self.freshness = Quality.LINK_LOST
             self._forget()
             self.derating.stop(LimitTerm.NO_DATA)
-            self.switchgear.lose_link()
+            self.switchgear.interrupt("the link was lost")
             self.cell_alarms.expect_start_up()
         if not self._book.is_active(self.name, Kind.LINK):
             cause = self.link.last_error or "no answer"

@@ -10,7 +10,7 @@ from typing import Any
 
 import cellward
 from cellward.commands.parts.probe_sheet import as_document
-from cellward.service.webhook import as_json
+from cellward.service.serving.webhook import as_json
 from core_rs.balancing import methods
 from historian import Recorder
 from historian.store.queries.sql import TABLES

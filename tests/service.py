@@ -8,7 +8,10 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 ROOT = Path(__file__).parent.parent
 ANY_PORTS = ("--opcua-port", 0, "--http-port", 0, "--sunspec-port", 0)
@@ -71,6 +74,17 @@ class Service:
     @property
     def password(self):
         return self.wait_for(r"password: (\S+)")[1]
+
+    def processes(self):
+        """By name: `control`, and those of `hmi`, `opcua` and `historian` that are running."""
+        found = {}
+        with suppress(psutil.NoSuchProcess):
+            found["control"] = control = psutil.Process(self.process.pid)
+            for child in control.children():
+                with suppress(psutil.Error, ValueError):
+                    words = child.cmdline()
+                    found[words[words.index("cellward.service.serving") + 1]] = child
+        return found
 
     def wait_for(self, pattern, seconds=120):
         def found():

@@ -11,9 +11,7 @@ import historian
 import opcua_server
 from benchmarks.opcua_peers.process import say
 from benchmarks.sites import CELLS, OPEN_OPCUA, site_of, string_tables
-from cellward.service.scanning import MAX_RIGHT_OF_WAY_S
-from cellward.service.stack import SWITCH_INTERVAL_S
-from plant import Accounts, Plant, right_of_way
+from plant import Accounts, Plant
 from plant.clock import SystemClock
 from plant.field import Contactors, LinkHealth, Reading
 from plant.support.threads import in_thread
@@ -34,15 +32,13 @@ def main(strings: int, data: Path) -> None:
     scan(plant, noise)
     with in_thread(opcua_server.serve(plant, Accounts(data), historian.Reader(data))) as port:
         gc.freeze()
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
         say(port)
         for line in sys.stdin:
             if line.strip() == "cpu":
                 say(time.process_time() - time.thread_time())
             else:
                 started_s = time.monotonic()
-                with right_of_way.taken(MAX_RIGHT_OF_WAY_S):  # as the service does
-                    scan(plant, noise)
+                scan(plant, noise)
                 say(time.monotonic() - started_s)
 
 

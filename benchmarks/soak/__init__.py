@@ -3,9 +3,11 @@
 `cellward run` supervises four simulated strings of 104 cells at two scans a second for 30 minutes, with OPC
 UA, browser and SunSpec clients. On a seeded schedule, and overlapping: controllers die and return, replies
 are held up or replaced with garbage, clients stall and vanish, the disk refuses every write, the wall clock
-steps by up to an hour either way, and cells are driven past their trip level. In the first third the service
-is also killed with SIGKILL; memory is judged after that. Every measurement's noise makes it a fingerprint.
-A good value must be one that its controller showed, be stored once only, and be published for at most 4 s.
+steps by up to an hour either way, and cells are driven past their trip level. In the first quarter the
+whole service is also killed. Until minute 14, single serving processes are killed, and any one process
+is frozen for up to 14 s (the control process for 8 s). Memory, of all processes, is judged after that.
+Every measurement's noise makes it a fingerprint. A good value must be one that its controller showed, be
+stored once only, and be published for at most 4 s.
 """
 
 import tempfile
@@ -24,6 +26,7 @@ def run() -> list[Figure]:
     early_mib, late_mib = result.memory_mib
     checks = [
         ("Committed scans lost or doubled", result.lost, result.committed),
+        ("Scans that a client saw and the history lacks", result.gaps, result.shown),
         ("Trips missed", result.missed_trips, result.faults["trip"]),
         ("Good values that were stale or wrong", len(result.wrongly_good), result.good_values),
     ]

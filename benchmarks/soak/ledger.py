@@ -15,12 +15,18 @@ from historian import Reader
 from plant import Quality
 from plant.protocols import Tag
 
+SAME_SCAN_S = 0.01
+"""A scan whose millisecond is taken, after a clock step, is stored under the next free one."""
+
 
 @dataclass
 class Result:
     faults: Counter[str] = field(default_factory=Counter)
     committed: int = 0
     lost: int = 0
+    shown: int = 0
+    gaps: int = 0
+    """Scans that a client was shown and the history lacks, in the run that was not killed."""
     missed_trips: int = 0
     false_trips: int = 0
     good_values: int = 0
@@ -35,6 +41,7 @@ class Ledger:
     def __init__(self, data: Path, witnesses: dict[str, Witness]) -> None:
         self._data, self._witnesses = data, witnesses
         self._seen: dict[str, Counter[tuple[float, bytes]]] = {name: Counter() for name in witnesses}
+        self._shown: dict[object, set[float]] = {}
         self.result = Result()
         self.driven: set[tuple[str, int]] = set()
         """The cells that were driven past their trip level."""
@@ -46,8 +53,14 @@ class Ledger:
         for name, seen in self._seen.items():
             seen |= self._stored(name)
 
-    def reckon(self) -> Result:
-        result = self.result
+    def note_scan(self, run: object, time_s: float) -> None:
+        self._shown.setdefault(run, set()).add(time_s)
+
+    def reckon(self, last_run: object) -> Result:
+        result, shown_s = self.result, self._shown.get(last_run, set())
+        stored_s = Reader(self._data).samples(next(iter(self._seen))).time_s
+        result.shown = len(shown_s)
+        result.gaps = sum(np.abs(stored_s - time_s).min() > SAME_SCAN_S for time_s in shown_s)
         for name, seen in self._seen.items():
             stored = self._stored(name)
             result.committed += len(seen)

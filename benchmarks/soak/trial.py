@@ -2,7 +2,7 @@
 
 import asyncio
 import random
-import resource
+import signal
 import sys
 import time
 from collections.abc import Awaitable, Callable
@@ -17,6 +17,7 @@ from benchmarks.soak import field as devices
 from benchmarks.soak.clients import CLIENT_ERRORS, Clients
 from benchmarks.soak.field import STALE_AFTER_S
 from benchmarks.soak.ledger import Ledger, Result
+from cellward.service.parts import Part
 from plant.field import Contactors
 from plant.support.files import write_atomically
 from plant.support.threads import in_thread
@@ -76,7 +77,9 @@ class Trial:
                     self.clients.vanishing_client,
                 ):
                     group.create_task(self.repeat(fault, self.seconds))
-                group.create_task(self.repeat(self.kill, self.seconds / 3))
+                group.create_task(self.repeat(self.kill, self.seconds / 4))
+                for fault in (self.single_kill, self.single_freeze):
+                    group.create_task(self.repeat(fault, self.seconds * 0.45))
                 group.create_task(self.watch_values())
                 group.create_task(self.watch_memory())
             await asyncio.to_thread(self.ledger.note_committed)
@@ -86,7 +89,7 @@ class Trial:
         finally:
             self.service.kill()
         self.result.log += self.service.output
-        return self.ledger.reckon()
+        return self.ledger.reckon(self.service)
 
     @property
     def elapsed_s(self) -> float:
@@ -158,11 +161,10 @@ class Trial:
 
     async def full_disk(self, chance: random.Random) -> None:
         """A file size limit of zero makes every write fail, and needs no privilege."""
-        for limit in (0, resource.RLIM_INFINITY):
-            if self.service.process.poll() is None:
-                resource.prlimit(
-                    self.service.process.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY)
-                )
+        for limit in (0, psutil.RLIM_INFINITY):
+            for process in self.service.processes().values():
+                with suppress(psutil.NoSuchProcess):
+                    process.rlimit(psutil.RLIMIT_FSIZE, (limit, psutil.RLIM_INFINITY))
             await asyncio.sleep(chance.uniform(3, 8))
 
     async def clock_step(self, chance: random.Random) -> None:
@@ -176,6 +178,26 @@ class Trial:
         self.result.log += self.service.output
         await self.start()
 
+    async def single_kill(self, chance: random.Random) -> None:
+        await self.signal_one(chance.choice(list(Part)), signal.SIGKILL)
+
+    async def single_freeze(self, chance: random.Random) -> None:
+        """A serving process that is frozen for long enough is killed before it is thawed."""
+        name = chance.choice(["control", *Part])
+        process = await self.signal_one(name, signal.SIGSTOP)
+        await asyncio.sleep(chance.uniform(1, 8 if name == "control" else 14))
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
+
+    async def signal_one(self, name: str, number: int) -> psutil.Process:
+        """As soon as there is such a process."""
+        while True:
+            with suppress(KeyError, psutil.NoSuchProcess):
+                process = self.service.processes()[name]
+                process.send_signal(number)
+                return process
+            await asyncio.sleep(0.1)
+
     # The checks
 
     async def watch_values(self) -> None:
@@ -188,12 +210,15 @@ class Trial:
                             read = await client.read(f"{name}.CellVoltages")
                             if read.StatusCode.is_good():
                                 self.ledger.note_published(name, read.Value.Value, asked_s)
+                        run, scanned = self.service, await client.read("Site.ScanTime")
+                        if scanned.Value.Value:  # it is 0 before the first scan
+                            self.ledger.note_scan(run, scanned.SourceTimestamp.timestamp())
                         await asyncio.sleep(SCAN_S / 2)
             await asyncio.sleep(0.5)
 
     async def watch_memory(self) -> None:
         while self.elapsed_s < self.seconds:
             with suppress(psutil.Error):
-                mib = psutil.Process(self.service.process.pid).memory_info().rss / 2**20
+                mib = sum(p.memory_info().rss for p in self.service.processes().values()) / 2**20
                 self.ledger.memory.append((self.elapsed_s / self.seconds, mib))
             await asyncio.sleep(1)

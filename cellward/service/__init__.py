@@ -1,1 +1,4 @@
-"""The running product: `stack` wires the parts together, and `site`, `demo` and `replay` each drive one."""
+"""The running product: one `control` process, and the `serving` processes that it starts.
+
+`site`, `demo` and `replay` each drive a control process. docs/architecture.md has the picture.
+"""

@@ -6,11 +6,11 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from cellward.service.claims import check_ports, hold_folder
+from cellward.service.control.claims import check_ports, hold_folder
+from cellward.service.control.scanning import on_signals, scan_until
+from cellward.service.control.serving_side import ServingSide
+from cellward.service.control.stack import Stack, assemble
 from cellward.service.local import local_site, scratch_folder, served_at, welcome
-from cellward.service.scanning import on_signals, scan_until
-from cellward.service.stack import assemble
-from modbus_bridge import Bridge
 from plant import Plant, Site, Snapshot
 from plant.clock import ScaledClock
 from plant.protocols import Observer
@@ -43,22 +43,22 @@ async def run_demo(
         check_ports(site, None)
         clock, period_s = ScaledClock(speed), site.site.scan_s / speed
         simulated = SimulatedSite(site)
-        with (
-            hold_folder(folder),
-            in_thread(simulated.running(clock, period_s), "simulator") as string_ports,
-            assemble(served_at(site, string_ports), clock, keep_state=False, faults=simulated) as stack,
-        ):
-            plant = stack.plant
-            for bank, inverter in simulated.inverters.items():
-                inverter.limits = partial(_limits_of, plant, bank)
-            plant.subscribe(_Narrator())
-            async with Bridge(plant.site, plant) as bridge:
-                await bridge.poll(period_s)
-                plant.scan()
-                welcome(stack)
-                if show:
-                    _schedule_show(simulated, min(17, cells))
-                await scan_until(stop, plant, bridge.poll, period_s)
+        with hold_folder(folder), in_thread(simulated.running(clock, period_s), "simulator") as string_ports:
+            async with (
+                ServingSide(stop, simulated) as serving,
+                assemble(served_at(site, string_ports), clock, serving, keep_state=False) as stack,
+            ):
+                plant = stack.plant
+                for bank, inverter in simulated.inverters.items():
+                    inverter.limits = partial(_limits_of, plant, bank)
+                plant.subscribe(_Narrator())
+                opening = asyncio.create_task(
+                    _open_the_show(stack, simulated, min(17, cells) if show else None)
+                )
+                try:
+                    await scan_until(stop, plant, stack.bridge.poll, period_s)
+                finally:
+                    opening.cancel()
 
 
 def _limits_of(plant: Plant, bank: str) -> tuple[float, float]:
@@ -66,7 +66,10 @@ def _limits_of(plant: Plant, bank: str) -> tuple[float, float]:
     return state.charge_limit_a, state.discharge_limit_a
 
 
-def _schedule_show(simulated: SimulatedSite, cell: int) -> None:
+async def _open_the_show(stack: Stack, simulated: SimulatedSite, cell: int | None) -> None:
+    await welcome(stack)
+    if cell is None:
+        return
     print(
         f"In {SHOW_FROM_S:g} s the simulator holds S01's cell {cell} at an overvoltage, "
         f"for {SHOW_FOR_S:g} s. Ctrl+C stops the demo.",

@@ -1,5 +1,6 @@
 """What `demo` and `replay` share: the whole stack on loopback, over simulated controllers."""
 
+import asyncio
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -7,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cellward.service.control.stack import Stack
 from cellward.service.log import say, say_ready
-from cellward.service.stack import Stack
-from plant import Accounts, Site
+from plant import Accounts, InputError, Site
 from plant.commands import Role
 from plant.config.table import validate
 
@@ -54,18 +55,22 @@ def scratch_folder(data: Path | None) -> Iterator[Path]:
         yield Path(folder)
 
 
-def welcome(stack: Stack) -> None:
+async def welcome(stack: Stack) -> None:
     """Prints the addresses, and the password of a new operator's account unless the folder has one."""
-    data = stack.plant.site.site.data
-    accounts = Accounts(data)
-    login = f"{ACCOUNT}, with the password that it already has"
-    if accounts.find(ACCOUNT) is None:
+    data, urls = stack.plant.site.site.data, await stack.urls()
+    for server, title in (("hmi", "Browser"), ("opcua", "OPC UA"), ("sunspec", "SunSpec")):
+        say(f"{title:10}{urls.get(server, 'closed: the log says why')}")
+    say(f"Log in    {await asyncio.to_thread(_login, Accounts(data))}")
+    say(f"History   cellward query --data {data} --string S01 --cell 1")
+    say_ready(urls)
+
+
+def _login(accounts: Accounts) -> str:
+    try:
+        if accounts.find(ACCOUNT):
+            return f"{ACCOUNT}, with the password that it already has"
         password = secrets.token_urlsafe(9)
         accounts.add(ACCOUNT, Role.OPERATOR, password)
-        login = f"{ACCOUNT}  password: {password}"
-    say(f"Browser   {stack.urls['hmi']}")
-    say(f"OPC UA    {stack.urls['opcua']}")
-    say(f"SunSpec   {stack.urls['sunspec']}")
-    say(f"Log in    {login}")
-    say(f"History   cellward query --data {data} --string S01 --cell 1")
-    say_ready(stack.urls)
+    except InputError as error:
+        return str(error)
+    return f"{ACCOUNT}  password: {password}"

@@ -3,7 +3,7 @@
 import asyncio
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,21 +11,24 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from cellward.service.claims import check_ports, hold_folder
+from cellward.service.control.claims import check_ports, hold_folder
+from cellward.service.control.scanning import on_signals, rest
+from cellward.service.control.serving_side import ServingSide
+from cellward.service.control.stack import Stack, assemble
 from cellward.service.local import local_site, scratch_folder, served_at, welcome
 from cellward.service.log import say
 from cellward.service.recorded_pack import LONGEST_GAP_ROWS, STRING, Pack, string_table, usual_step_s
-from cellward.service.scanning import on_signals, rest
-from cellward.service.stack import Stack, assemble
 from historian.samples import Samples
-from modbus_bridge import Bridge
 from plant import InputError
+from plant.alarms import Kind
 from plant.clock import ManualClock
 from plant.field import Reading
+from plant.names import SITE
 from simulator import ReplayedController, serve
 
 POLL_S = 10.0
 POLL_TRIES = 100
+LOOK_S = 0.01
 
 
 def _readings(samples: Samples) -> Iterator[Reading]:
@@ -61,25 +64,26 @@ async def run_replay(
             ReplayedController(next(_readings(samples))),
         )
         with hold_folder(folder):
-            async with serve([(site.strings[0], controller)]) as string_ports:
-                with assemble(served_at(site, dict(string_ports)), clock, keep_state=False) as stack:
-                    async with Bridge(stack.plant.site, stack.plant) as bridge:
-                        rows = await _Player(stack, bridge, controller, clock).play(samples, speed, stop)
-                    await asyncio.to_thread(stack.recorder.flush)
-                    say(f"replayed {rows} of {len(samples.time_s)} rows")
-                    if stay and not stop.is_set():
-                        print("The servers go on showing the last row. Ctrl+C stops them.", file=sys.stderr)
-                        await stop.wait()
+            async with (
+                serve([(site.strings[0], controller)]) as string_ports,
+                ServingSide(stop) as serving,
+                assemble(served_at(site, dict(string_ports)), clock, serving, keep_state=False) as stack,
+            ):
+                rows = await _Player(stack, controller, clock, stop).play(samples, speed)
+                say(f"replayed {rows} of {len(samples.time_s)} rows")
+                if stay and not stop.is_set():
+                    print("The servers go on showing the last row. Ctrl+C stops them.", file=sys.stderr)
+                    await stop.wait()
 
 
 @dataclass(frozen=True)
 class _Player:
     stack: Stack
-    bridge: Bridge
     controller: ReplayedController
     clock: ManualClock
+    stop: asyncio.Event
 
-    async def play(self, samples: Samples, speed: float, stop: asyncio.Event) -> int:
+    async def play(self, samples: Samples, speed: float) -> int:
         """Falls behind `speed` rather than skip a row. Returns how many were played."""
         steps_s = np.diff(samples.time_s, append=samples.time_s[-1])
         waits_s = np.minimum(steps_s, LONGEST_GAP_ROWS * usual_step_s(samples)) / speed
@@ -90,27 +94,37 @@ class _Player:
         task, due_s = bar.add_task("Replaying", total=len(waits_s)), time.monotonic()
         try:
             for row, reading in enumerate(_readings(samples)):
-                if stop.is_set():
+                await self._wait_until(lambda: self.stack.serving.stream.has_room)
+                if self.stop.is_set():
                     return row
                 await self._scan(float(samples.time_s[row]), reading)
                 if row == 0:
-                    welcome(self.stack)
+                    await self._wait_until(lambda: self.stack.serving.has_caught_up)
+                    await welcome(self.stack)
+                    due_s = time.monotonic()
                     bar.start()
                 bar.advance(task)
                 due_s = max(due_s + waits_s[row], time.monotonic() - 1.0)
-                await rest(due_s - time.monotonic(), stop)
+                await rest(due_s - time.monotonic(), self.stop)
         finally:
             bar.stop()
+        await self._wait_until(lambda: self.stack.serving.has_caught_up)
         return len(waits_s)
+
+    async def _wait_until(self, is_done: Callable[[], bool]) -> None:
+        """A log can wait for the serving side, as a battery cannot. It does not wait for a full disk."""
+        while not (is_done() or self.stop.is_set()):
+            if (storage := self.stack.plant.book.get(SITE, Kind.STORAGE)).active:
+                raise InputError(f"{self.stack.plant.site.site.data}: {storage.message}")
+            await rest(LOOK_S, self.stop)
 
     async def _scan(self, time_s: float, reading: Reading) -> None:
         plant = self.stack.plant
         self.controller.reading, before = reading, plant.strings[STRING].reading
         self.clock.advance_to(time_s)
         for _ in range(POLL_TRIES):
-            await self.bridge.poll(POLL_S)
+            await self.stack.bridge.poll(POLL_S)
             if plant.strings[STRING].reading is not before:
-                self.stack.recorder.wait_for_room()
                 plant.scan()
                 return
             await asyncio.sleep(0.1)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from cellward.service.control.scanning import on_signals
 from cellward.service.log import say_ready
-from cellward.service.scanning import on_signals
 from cellward.service.site_file import read_site
 from plant.clock import SystemClock
 from simulator import SimulatedSite

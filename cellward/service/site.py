@@ -6,12 +6,13 @@ import signal
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from cellward.service import systemd
-from cellward.service.claims import check_ports, hold_folder
+from cellward.service.control import systemd
+from cellward.service.control.claims import check_ports, hold_folder
+from cellward.service.control.scanning import on_signals, scan_until
+from cellward.service.control.serving_side import ServingSide
+from cellward.service.control.stack import Stack, assemble
 from cellward.service.log import say_ready
-from cellward.service.scanning import on_signals, scan_until
 from cellward.service.site_file import CheckedSite, read_site
-from cellward.service.stack import assemble
 from modbus_bridge import Bridge
 from plant import InputError, Plant
 from plant.alarms import Kind
@@ -29,29 +30,33 @@ async def run_site(path: Path, clock: Clock) -> None:
     previous: CheckedSite | None = None
     refusal: str | None = None
     with hold_folder(checked.site.site.data):
-        while not stop.is_set():
-            async with AsyncExitStack() as parts:
-                try:
-                    check_ports(checked.site, path)
-                    stack = parts.enter_context(assemble(checked.site, clock, keep_state=True))
-                    bridge = await parts.enter_async_context(
-                        Bridge(checked.site, stack.plant, checked.profiles)
-                    )
-                except InputError as error:
-                    if previous is None:
-                        raise
-                    checked, previous, refusal = previous, None, str(error)
-                    continue
-                if previous or refusal:
-                    _record_reload(stack.plant, path, refusal)
-                say_ready(stack.urls)
-                systemd.notify("READY=1")
-                follower = asyncio.create_task(_follow(path, checked, stack.plant, hang_up))
-                await _scan(stack.plant, bridge, stop, follower)
-                if stop.is_set():
-                    systemd.notify("STOPPING=1")
-                else:
-                    (previous, checked), refusal = follower.result(), None
+        async with ServingSide(stop) as serving:
+            while not stop.is_set():
+                async with AsyncExitStack() as parts:
+                    try:
+                        stack = await parts.enter_async_context(
+                            assemble(checked.site, clock, serving, keep_state=True, profiles=checked.profiles)
+                        )
+                    except InputError as error:
+                        if previous is None:
+                            raise
+                        checked, previous, refusal = previous, None, str(error)
+                        continue
+                    if previous or refusal:
+                        _record_reload(stack.plant, path, refusal)
+                    parts.callback(asyncio.create_task(_announce(stack)).cancel)
+                    follower = asyncio.create_task(_follow(path, checked, stack.plant, hang_up))
+                    await _scan(stack.plant, stack.bridge, stop, follower)
+                    if stop.is_set():
+                        systemd.notify("STOPPING=1")
+                    else:
+                        (previous, checked), refusal = follower.result(), None
+
+
+async def _announce(stack: Stack) -> None:
+    urls = await stack.urls()
+    systemd.ready()
+    say_ready(urls)
 
 
 async def _scan(plant: Plant, bridge: Bridge, stop: asyncio.Event, follower: asyncio.Task[object]) -> None:
@@ -75,9 +80,7 @@ async def _follow(
         await hang_up.wait()
         hang_up.clear()
         try:
-            checked = await asyncio.to_thread(read_site, path)
-            if checked.site.site.data != in_force.site.site.data:
-                raise InputError(f"{path}: site: `data` cannot change in a reload. Restart Cellward instead.")
+            checked = await asyncio.to_thread(_read_again, path, in_force)
         except InputError as error:
             _record_reload(plant, path, str(error))
             continue
@@ -86,6 +89,18 @@ async def _follow(
         in_force = checked
         plant.retune(checked.site)
         _record_reload(plant, path, None)
+
+
+def _read_again(path: Path, in_force: CheckedSite) -> CheckedSite:
+    """It refuses all that it can foresee, while nothing has been stopped."""
+    checked = read_site(path)
+    if checked.site.site.data != in_force.site.site.data:
+        raise InputError(f"{path}: site: `data` cannot change in a reload. Restart Cellward instead.")
+    if not checked.differs_only_in_tuning(in_force):
+        check_ports(checked.site, path, in_force.site)
+        if checked.site.hmi:
+            checked.site.hmi.tls()
+    return checked
 
 
 def _record_reload(plant: Plant, path: Path, refusal: str | None) -> None:

@@ -12,11 +12,10 @@ from typing import Self
 from historian.maintenance.diagnosis import TITLES, Window, diagnose, has_enough, rank, read_window
 from historian.maintenance.diagnosis.window import DAY_S
 from historian.store.reader import Reader
-from plant import Plant
 from plant.alarms import Kind
+from plant.link.view import PlantView
 from plant.names import cell_name
 from plant.protocols import Finding
-from plant.right_of_way import give_way
 from plant.support.files import write_atomically
 
 log = logging.getLogger(__name__)
@@ -28,9 +27,9 @@ _MOST_OF_THE_TIME = 0.1
 
 
 class Diagnostician:
-    """A `Maintenance`. It takes the plant's lock only to set an alarm."""
+    """A `Maintenance`."""
 
-    def __init__(self, plant: Plant, look_every_s: float = 2.0) -> None:
+    def __init__(self, plant: PlantView, look_every_s: float = 2.0) -> None:
         self._plant, self._look_every_s = plant, look_every_s
         self._path = plant.site.site.data / "diagnosis.json"
         self._findings: tuple[Finding, ...] = ()
@@ -91,7 +90,6 @@ class Diagnostician:
 
     def _diagnose_string(self, name: str, chemistry: str) -> list[Finding]:
         """A string that cannot be judged keeps its findings: no news is not good news."""
-        give_way()
         earlier = [finding for finding in self._findings if finding.string == name]
         site, end_s = self._plant.site, self._plant.clock.utc_s() + 1
         try:

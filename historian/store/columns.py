@@ -10,20 +10,14 @@ from numpy.typing import NDArray
 
 from plant.columns import Floats
 from plant.protocols import Tag
-from plant.signals import Quality, Signal
-from plant.snapshot import CELL_SIGNALS, STRING_SIGNALS
+from plant.signals import Signal
+from plant.snapshot import STORED_CELL_SIGNALS as STORED_CELL_SIGNALS
+from plant.snapshot import STORED_STRING_SIGNALS as STORED_STRING_SIGNALS
 
 MINUTE_MS, HOUR_MS, DAY_MS = 60_000, 3_600_000, 86_400_000
 EARLIEST_MS, LATEST_MS = -(2**53), 2**53
 EVER = (EARLIEST_MS, LATEST_MS)
 
-STORED_CELL_SIGNALS = {
-    name: CELL_SIGNALS[name]
-    for name in ("voltage_v", "temperature_c", "soc_pct", "balancing", "moved_ah", "quality")
-}
-STORED_STRING_SIGNALS = {name: signal for name, signal in STRING_SIGNALS.items() if signal.kind != "text"} | {
-    "freshness": Signal("freshness", "", "The best quality of any value", "state", states=Quality, local=True)
-}
 STATISTICS = ("min", "max", "mean", "count")
 
 

@@ -1,8 +1,11 @@
 """Stored history as arrays, for the servers and for diagnosis."""
 
 import math
+import sqlite3
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +22,6 @@ from historian.store.columns import (
     to_ms,
     whole_buckets,
 )
-from historian.store.view import opened, viewing
 from plant.alarms import AlarmEvent
 from plant.columns import Floats
 from plant.commands import AuditRecord
@@ -27,20 +29,36 @@ from plant.protocols import Buckets, Series, Tag
 from plant.signals import Quality
 from plant.support.errors import InputError
 
+if TYPE_CHECKING:
+    from historian.store.view import View
+
 MAX_BUCKETS = 5_000_000
 
 
 class Reader:
-    """A `HistoryReader`. It keeps nothing open, so any thread or process can use it at any time."""
+    """A `HistoryReader`. It keeps nothing open, so any thread or process can use it at any time.
+
+    It loads Arrow on first use, which saves 35 MiB in a server whose clients read no history.
+    """
 
     def __init__(self, data: Path | str) -> None:
         self.folder = Path(data) / FOLDER
+
+    def _opened(self) -> AbstractContextManager[sqlite3.Connection]:
+        from historian.store.view import opened
+
+        return opened(self.folder)
+
+    def _viewing(self, string: str, tier: Tier, start_ms: int, end_ms: int) -> "AbstractContextManager[View]":
+        from historian.store.view import viewing
+
+        return viewing(self.folder, string, tier, start_ms, end_ms)
 
     def strings(self) -> list[str]:
         return list(self.cell_counts())
 
     def cell_counts(self) -> dict[str, int]:
-        with opened(self.folder) as db:
+        with self._opened() as db:
             return cell_counts(db)
 
     def cell_count(self, string: str) -> int:
@@ -53,7 +71,7 @@ class Reader:
 
     def span(self, string: str) -> tuple[float, float] | None:
         """The first and the last time stored. Where only rollups are left, the starts of their rows."""
-        with opened(self.folder) as db:
+        with self._opened() as db:
             query = "SELECT min(first_ms), max(last_ms) FROM {} WHERE string = ?"
             unsealed = db.execute(query.format("frames"), (string,)).fetchone()
             tiers = [
@@ -106,12 +124,10 @@ class Reader:
     ) -> Block:
         span = to_ms(-math.inf if start_s is None else start_s), to_ms(math.inf if end_s is None else end_s)
         if every_s is None:
-            with viewing(self.folder, string, Tier.RAW, *span) as view:
+            with self._viewing(string, Tier.RAW, *span) as view:
                 return _gather(view.rows(selection), selection)
         every_ms = _every_ms(every_s)
-        with viewing(
-            self.folder, string, Tier.for_buckets(every_ms, 0), *whole_buckets(*span, every_ms)
-        ) as view:
+        with self._viewing(string, Tier.for_buckets(every_ms, 0), *whole_buckets(*span, every_ms)) as view:
             blocks = view.buckets(selection, ("mean", "count"), every_ms)
             return _gather((_means(block, selection) for block in blocks), selection)
 
@@ -123,7 +139,7 @@ class Reader:
     ) -> Series:
         selection = _selection(tag, with_quality=True)
         blocks: list[Block] = []
-        with viewing(self.folder, tag.string, Tier.RAW, to_ms(start_s), to_ms(end_s)) as view:
+        with self._viewing(tag.string, Tier.RAW, to_ms(start_s), to_ms(end_s)) as view:
             for block in view.rows(selection, newest_first=newest_first):
                 blocks.append(block)
                 if sum(map(len, blocks)) >= limit:
@@ -147,7 +163,7 @@ class Reader:
         tier = Tier.for_buckets(every_ms, start_ms)
         found = {statistic: np.full(len(starts_ms), np.nan) for statistic in STATISTICS}
         # A rollup row that straddles the end is counted whole.
-        with viewing(self.folder, tag.string, tier, *whole_buckets(start_ms, end_ms, tier.step_ms)) as view:
+        with self._viewing(tag.string, tier, *whole_buckets(start_ms, end_ms, tier.step_ms)) as view:
             for block in view.buckets(selection, STATISTICS, every_ms, start_ms):
                 for statistic, values in found.items():
                     values[(block.time_ms - start_ms) // every_ms] = _column(
@@ -159,7 +175,7 @@ class Reader:
     def alarm_events(
         self, start_s: float, end_s: float, limit: int, source: str | None = None, newest_first: bool = False
     ) -> Sequence[AlarmEvent]:
-        with opened(self.folder) as db:
+        with self._opened() as db:
             return journals.events(db, to_ms(start_s), to_ms(end_s), limit, source, newest_first)
 
     def audit_records(
@@ -170,7 +186,7 @@ class Reader:
         newest_first: bool = False,
         commands_only: bool = False,
     ) -> Sequence[AuditRecord]:
-        with opened(self.folder) as db:
+        with self._opened() as db:
             return journals.records(db, to_ms(start_s), to_ms(end_s), limit, newest_first, commands_only)
 
 

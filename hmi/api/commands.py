@@ -1,6 +1,5 @@
 """A route for each of the plant's commands. The plant checks the role, and writes the journal."""
 
-import asyncio
 import re
 from dataclasses import MISSING, fields
 from typing import Any
@@ -23,6 +22,7 @@ _STATUS = {
     Refusal.INTERLOCK: 409,
     Refusal.ALREADY: 409,
     Refusal.INVALID: 422,
+    Refusal.EXPIRED: 503,
 }
 
 
@@ -38,7 +38,7 @@ def _add_route(name: str, kind: type[Command]) -> None:
     model = create_model(kind.__name__, __base__=Body, **arguments)
 
     async def execute(body: model, user: Caller, hmi: Hmi) -> Done:
-        outcome = await asyncio.to_thread(hmi.plant.execute, kind(**dict(body)), user, VIA)
+        outcome = await hmi.plant.submit(kind(**dict(body)), user, VIA)
         if outcome.refusal:
             raise HTTPException(_STATUS[outcome.refusal], outcome.reason)
         return Done(detail=outcome.reason)

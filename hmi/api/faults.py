@@ -1,5 +1,6 @@
 """The demo's fault panel. These routes exist only where there is a simulator behind the plant."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Depends
@@ -44,7 +45,7 @@ async def get_faults(panel: Panel) -> Faults:
 async def inject_fault(fault: Fault, panel: Panel, user: Caller, hmi: Hmi) -> None:
     """Inject a fault into a simulated string. Needs the role operator."""
     require(Role.OPERATOR, user, hmi, "InjectFault", fault.string)
-    panel.inject(fault.string, fault.kind, fault.cell)
+    await asyncio.to_thread(panel.inject, fault.string, fault.kind, fault.cell)
     hmi.plant.audit(user.name, VIA, "InjectFault", fault.string, True, f"{fault.kind}, cell {fault.cell}")
 
 
@@ -52,5 +53,5 @@ async def inject_fault(fault: Fault, panel: Panel, user: Caller, hmi: Hmi) -> No
 async def clear_faults(string: str, panel: Panel, user: Caller, hmi: Hmi) -> None:
     """Clear a simulated string's faults. Needs the role operator."""
     require(Role.OPERATOR, user, hmi, "ClearFaults", string)
-    panel.clear(hmi.string(string).name)
+    await asyncio.to_thread(panel.clear, hmi.string(string).name)
     hmi.plant.audit(user.name, VIA, "ClearFaults", string, accepted=True)

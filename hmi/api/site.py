@@ -6,7 +6,7 @@ import numpy as np
 from fastapi import APIRouter, Query
 
 from hmi.api.commands import COMMANDS
-from hmi.api.shapes import Json, Shape, encode_all, with_signals, word
+from hmi.api.shapes import Json, QualityWord, Shape, encode_all, with_signals, word
 from hmi.services import Hmi
 from plant import Quality
 from plant.config import ADJUSTABLE
@@ -54,10 +54,14 @@ class Layout(Shape):
 class Site(Shape):
     scan: int
     time_s: float
+    freshness: QualityWord
+    """`stale` while the scan is stalled."""
 
 
 class Bank(Shape):
     name: str
+    freshness: QualityWord
+    """`stale` while the scan is stalled."""
 
 
 class WorstCell(Shape):
@@ -105,14 +109,17 @@ async def get_layout(hmi: Hmi) -> Layout:
 async def get_site(hmi: Hmi) -> Json:
     """The site's totals, and the time of the last scan."""
     snapshot = hmi.plant.snapshot
-    return {"scan": snapshot.scan, "time_s": snapshot.time_s} | encode_all(snapshot.site, SITE_SIGNALS)
+    head = {"scan": snapshot.scan, "time_s": snapshot.time_s, "freshness": word(snapshot.freshness)}
+    return head | encode_all(snapshot.site, SITE_SIGNALS)
 
 
 @live.get("/banks", response_model=list[with_signals(Bank, BANK_SIGNALS)])  # type: ignore[misc]
 async def get_banks(hmi: Hmi) -> list[Json]:
     """Every bank's totals and limits."""
+    snapshot = hmi.plant.snapshot
     return [
-        {"name": name} | encode_all(bank, BANK_SIGNALS) for name, bank in hmi.plant.snapshot.banks.items()
+        {"name": name, "freshness": word(snapshot.freshness)} | encode_all(bank, BANK_SIGNALS)
+        for name, bank in snapshot.banks.items()
     ]
 
 

@@ -17,7 +17,6 @@ from hmi.services import Hmi
 from plant import Quality
 from plant.names import source_parts
 from plant.protocols import HistoryReader, Tag
-from plant.right_of_way import give_way
 from plant.signals import Signal
 from plant.snapshot import CELL_SIGNALS, STRING_SIGNALS
 
@@ -117,7 +116,6 @@ async def get_trend_csv(
             else:
                 rows = _intervals(hmi.history, pen, span, rows_each, every_s)
             for row in rows:
-                give_way()
                 table.writerow(row)
         return text.getvalue()
 

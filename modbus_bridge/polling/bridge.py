@@ -55,6 +55,13 @@ class _String:
         return self.is_failing or self._reader.is_slow
 
     async def poll(self, port: FieldPort, by_s: float) -> None:
+        """An error of our own in reading or writing this string costs its poll, and no other."""
+        try:
+            await self._poll(port, by_s)
+        except Exception as error:
+            port.break_down(self.name, error)
+
+    async def _poll(self, port: FieldPort, by_s: float) -> None:
         if monotonic() < self._rest_until_s:
             port.fail(self.name, self._health())
             return
@@ -173,7 +180,6 @@ class Bridge:
         return tasks
 
     def _reap(self) -> None:
-        """Raises what the plant raised in a poll."""
         for string in self._strings:
             if string.task is not None and string.task.done():
                 task, string.task = string.task, None

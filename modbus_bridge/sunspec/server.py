@@ -7,6 +7,7 @@ writing, and keeps answering a client that has stopped reading.
 import asyncio
 import ipaddress
 import struct
+import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
@@ -16,10 +17,11 @@ from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersResponse, WriteMultipleRegistersResponse
 
-from modbus_bridge.sunspec.units import Bank, ModbusRefusal, String, Unit
+from modbus_bridge.sunspec.units import Bank, ModbusRefusal, String, Unit, Writer
 from plant import Plant, Site
-from plant.commands import Role, User
+from plant.commands import EXPIRES_AFTER_S, Role, User
 from plant.config.services.sunspec import SunspecConfig
+from plant.support.alertness import Alertness
 from plant.support.listening import listen
 
 READ, WRITE_ONE, WRITE_MANY = 3, 6, 16
@@ -30,6 +32,10 @@ IDLE_S = 300.0
 WATCH_S = 0.2
 REFUSALS_EVERY_S = 10.0
 """Writes from strangers are journalled no more often, so that they cannot fill the disk."""
+SHARE, BURST_S = 0.1, 0.1
+"""It runs on the scan's event loop. After a burst, all clients together get this share of the time."""
+FRAMING_S = 0.0001
+"""About what a request costs outside its turn."""
 _HEADER = struct.Struct(">HHHB")
 
 
@@ -62,6 +68,7 @@ async def serve(plant: Plant) -> AsyncIterator[int]:
             stack.callback(server.close)
             ports.append(listener.getsockname()[1])
         stack.callback(door.close)
+        stack.enter_context(door.alertness.ticking())
         stack.callback(asyncio.create_task(_watch(banks)).cancel)
         yield ports[0]
 
@@ -81,6 +88,8 @@ class _Door:
         self._clients: dict[asyncio.StreamWriter, None] = {}
         """The one that was heard last is last."""
         self._journal_again_s = 0.0
+        self.alertness = Alertness()
+        self._turn, self._paid_until_s = asyncio.Lock(), 0.0
 
     def close(self) -> None:
         for client in self._clients:
@@ -115,16 +124,29 @@ class _Door:
                 if protocol != 0 or not 2 <= length <= 254:
                     return
                 frame = await reader.readexactly(length - 1)
-                try:
-                    response = self._answer(units.get(unit_id), frame, peer)
-                except ModbusRefusal as refusal:
-                    response = ExceptionResponse(frame[0], refusal.code)
+                expires_s = self.alertness.earliest_arrival_s() + EXPIRES_AFTER_S
+                async with self._taking_a_turn():
+                    try:
+                        response = self._answer(units.get(unit_id), frame, peer, expires_s)
+                    except ModbusRefusal as refusal:
+                        response = ExceptionResponse(frame[0], refusal.code)
                 response.transaction_id, response.dev_id = transaction, unit_id
                 writer.write(self._framer.buildFrame(response))
                 await writer.drain()
             await asyncio.sleep(0)  # a client that sends ahead must not starve the others
 
-    def _answer(self, unit: Unit | None, frame: bytes, peer: str) -> ModbusPDU:
+    @asynccontextmanager
+    async def _taking_a_turn(self) -> AsyncIterator[None]:
+        """Clients are served in the order in which they asked."""
+        async with self._turn:
+            if (wait_s := self._paid_until_s - time.monotonic()) > 0:
+                await asyncio.sleep(wait_s)
+            started_s = time.thread_time()
+            yield
+            cost_s = time.thread_time() - started_s + FRAMING_S
+            self._paid_until_s = max(self._paid_until_s, time.monotonic() - BURST_S / SHARE) + cost_s / SHARE
+
+    def _answer(self, unit: Unit | None, frame: bytes, peer: str, expires_s: float) -> ModbusPDU:
         if unit is None:
             raise ModbusRefusal(ExcCodes.GATEWAY_NO_RESPONSE)
         if frame[0] not in (READ, WRITE_ONE, WRITE_MANY):
@@ -135,12 +157,14 @@ class _Door:
         if frame[0] == READ:
             words = struct.unpack(f">{request.count}H", unit.read(request.address, request.count))
             return ReadHoldingRegistersResponse(registers=list(words))
-        unit.write(request.address, request.registers, self._writer(peer, unit, request.address))
+        unit.write(
+            request.address, request.registers, Writer(self._user(peer, unit, request.address), expires_s)
+        )
         if frame[0] == WRITE_ONE:
             return request
         return WriteMultipleRegistersResponse(address=request.address, count=request.count)
 
-    def _writer(self, peer: str, unit: Unit, address: int) -> User:
+    def _user(self, peer: str, unit: Unit, address: int) -> User:
         """The map offers only a few commands, so a listed address may use all of them."""
         name = f"sunspec@{peer}"
         if self._config.allow_writes and any(

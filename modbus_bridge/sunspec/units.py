@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
+from typing import NamedTuple
 
 from pymodbus.constants import ExcCodes
 
 from modbus_bridge.sunspec import points
 from modbus_bridge.sunspec.models import Model, Values, symbols
 from modbus_bridge.sunspec.points import CONNECT, DISCONNECT, Filled
-from plant import Plant, Snapshot
+from plant import Plant, Quality, Snapshot
 from plant.alarms import Kind
 from plant.commands import ChangeLimit, Command, Connect, Disconnect, Refusal, ResetTrip, User
 from plant.config import StringConfig
@@ -20,6 +21,7 @@ from plant.config.services.sunspec import SunspecConfig
 BASE = 40000
 MARKER, END = b"SunS", b"\xff\xff\x00\x00"
 INVERTER_STATES = (1, 2, 3)
+_CODES = {Refusal.INVALID: ExcCodes.ILLEGAL_VALUE, Refusal.EXPIRED: ExcCodes.DEVICE_BUSY}
 
 
 class ModbusRefusal(Exception):  # noqa: N818
@@ -35,14 +37,20 @@ class Block:
     repeats: int
     fill: Callable[[Snapshot], Filled]
     encoded: bytes = b""
-    scan: int = -1
+    of: tuple[int, Quality] | None = None
+    """The scan that `encoded` shows, and its freshness."""
 
     @property
     def size(self) -> int:
         return self.model.size(self.repeats)
 
 
-Action = Callable[[User], None]
+class Writer(NamedTuple):
+    user: User
+    expires_s: float
+
+
+Action = Callable[[Writer], None]
 
 
 class Unit:
@@ -58,27 +66,25 @@ class Unit:
 
     def read(self, address: int, count: int) -> bytes:
         snapshot = self._plant.snapshot
+        shown = (snapshot.scan, snapshot.freshness)
         start, image = address - BASE, bytearray(MARKER)
         for block in self._blocks:
             wanted = len(image) // 2 < start + count and start < len(image) // 2 + block.size
-            if wanted and block.scan != snapshot.scan:
+            if wanted and block.of != shown:
                 fixed, repeats = block.fill(snapshot)
-                block.encoded, block.scan = (
-                    block.model.encode({**self._scales, **fixed}, repeats),
-                    snapshot.scan,
-                )
+                block.encoded, block.of = block.model.encode({**self._scales, **fixed}, repeats), shown
             image += block.encoded if wanted else bytes(2 * block.size)
         image += END
         if start < 0 or 2 * (start + count) > len(image):
             raise ModbusRefusal(ExcCodes.ILLEGAL_ADDRESS)
         return bytes(image[2 * start : 2 * (start + count)])
 
-    def write(self, address: int, words: Sequence[int], user: User) -> None:
+    def write(self, address: int, words: Sequence[int], writer: Writer) -> None:
         """Every word is checked before any is acted on."""
         for action in [self._action_at(address + n, word) for n, word in enumerate(words)]:
-            action(user)
+            action(writer)
         for block in self._blocks:
-            block.scan = -1
+            block.of = None
 
     def _action_at(self, address: int, word: int) -> Action:
         offset = address - BASE - len(MARKER) // 2
@@ -96,12 +102,10 @@ class Unit:
         target = self._strings[repeat].name if point == "StrSetCon" else self.name
         return partial(self._execute, Connect(target) if value == CONNECT else Disconnect(target))
 
-    def _execute(self, command: Command, user: User) -> None:
-        refusal = self._plant.execute(command, user, "sunspec").refusal
+    def _execute(self, command: Command, writer: Writer) -> None:
+        refusal = self._plant.execute(command, writer.user, "sunspec", writer.expires_s).refusal
         if refusal not in (None, Refusal.ALREADY):
-            raise ModbusRefusal(
-                ExcCodes.ILLEGAL_VALUE if refusal is Refusal.INVALID else ExcCodes.DEVICE_FAILURE
-            )
+            raise ModbusRefusal(_CODES.get(refusal, ExcCodes.DEVICE_FAILURE))
 
 
 class Bank(Unit):

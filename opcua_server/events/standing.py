@@ -7,8 +7,8 @@ from dataclasses import replace
 from opcua_server.events.conditions import ConditionEvent, condition_event
 from opcua_server.space.topology import Topology
 from opcua_server.transport.encoding import NULL, Fault, Sample, Status, pack_variant, ticks
-from plant import Plant
 from plant.alarms import Alarm, AlarmEvent, Change, Kind, alarm_id
+from plant.link.view import PlantView
 
 MAX_EVENT_IDS = 32
 
@@ -21,7 +21,7 @@ def is_announced(event: AlarmEvent) -> bool:
 
 
 class StandingAlarms:
-    def __init__(self, plant: Plant, topology: Topology) -> None:
+    def __init__(self, plant: PlantView, topology: Topology) -> None:
         self._plant, self._topology = plant, topology
         self._latest: dict[str, ConditionEvent] = {}
         self._event_ids: dict[str, list[bytes]] = {}  # since the alarm last asked for attention
@@ -59,6 +59,10 @@ class StandingAlarms:
             raise Fault(Status.BadConditionDisabled)
         if event_id is not None and event_id not in self._event_ids[alarm]:
             raise Fault(Status.BadEventIdUnknown)
+
+    def priority(self, alarm: str) -> int | None:
+        """As clients were last told."""
+        return int(latest.alarm.priority) if (latest := self._latest.get(alarm)) else None
 
     def read(self, source: str, kind: Kind, path: str) -> Sample:
         identity, now_s = alarm_id(source, kind), self._plant.clock.utc_s()

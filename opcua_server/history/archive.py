@@ -14,7 +14,6 @@ from asyncua import ua
 from opcua_server.space.quality import STATUS_OF_QUALITY
 from opcua_server.transport.encoding import BAD, TICKS_PER_S, Samples, Status, all_ticks, seconds, ticks
 from plant.protocols import HistoryReader, Tag
-from plant.right_of_way import give_way
 
 T = TypeVar("T")
 
@@ -69,10 +68,9 @@ class Archive:
         self._workers.shutdown(cancel_futures=True)
 
     async def ask(self, query: Callable[..., T], *arguments: Any) -> T:
-        """Queries share the GIL with the scan, so after a burst they get only a share of the time."""
+        """Queries share the GIL with the subscriptions, so after a burst they get a share of the time."""
 
         def timed() -> tuple[T, float]:
-            give_way()
             started_s = time.thread_time()
             return query(*arguments), time.thread_time() - started_s
 

@@ -16,9 +16,9 @@ from opcua_server.space.nodes import Node
 from opcua_server.space.topology import Scope, Topology
 from opcua_server.transport.encoding import ticks
 from opcua_server.transport.request import Request
-from plant import Plant
 from plant.alarms import AlarmEvent
 from plant.commands import AuditRecord
+from plant.link.view import PlantView
 
 BATCH = 500
 MAX_BATCHES = 20
@@ -33,7 +33,7 @@ class Position(NamedTuple):
 
 
 class Journal:
-    def __init__(self, plant: Plant, archive: Archive, topology: Topology, server_uri: str) -> None:
+    def __init__(self, plant: PlantView, archive: Archive, topology: Topology, server_uri: str) -> None:
         self._plant, self._archive, self._topology, self._server_uri = plant, archive, topology, server_uri
 
     async def read(

@@ -10,8 +10,9 @@ from asyncua.crypto import security_policies as policies
 
 from opcua_server.security.certificates import Certificate, CertificateStore, parse
 from opcua_server.transport.encoding import NAMESPACE_URI, Fault, Status
-from plant import InputError, Plant
+from plant import InputError
 from plant.config.services.opcua import OpcuaConfig
+from plant.link.view import PlantView
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ def certified_hosts(config: OpcuaConfig) -> list[str]:
 
 
 class Endpoints:
-    def __init__(self, plant: Plant, config: OpcuaConfig) -> None:
+    def __init__(self, plant: PlantView, config: OpcuaConfig) -> None:
         self._plant, self.config = plant, config
         self.store = CertificateStore(plant.site.site.data)
         self.identity = self.store.identity(certified_hosts(config))

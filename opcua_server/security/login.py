@@ -11,9 +11,10 @@ from asyncua.crypto import uacrypto
 from opcua_server.security.endpoints import POLICIES, VIA, Endpoints, Mode
 from opcua_server.transport.channel import Channel
 from opcua_server.transport.encoding import Fault, Status
-from plant import Accounts, LoginRefused, Plant
+from plant import Accounts, LoginRefused
 from plant.access.logins import Login, log_in, renewed
 from plant.commands import ANONYMOUS
+from plant.link.view import PlantView
 
 MAX_SECRET_BLOCKS = 4
 
@@ -24,7 +25,7 @@ _DECRYPT = {
 
 
 class Logins:
-    def __init__(self, plant: Plant, accounts: Accounts, endpoints: Endpoints) -> None:
+    def __init__(self, plant: PlantView, accounts: Accounts, endpoints: Endpoints) -> None:
         self._plant, self._accounts, self._endpoints = plant, accounts, endpoints
         self._one_at_a_time = asyncio.Lock()
 

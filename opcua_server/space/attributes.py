@@ -23,8 +23,9 @@ from opcua_server.transport.encoding import (
     pack_variant,
     ticks,
 )
-from plant import Plant, Site
+from plant import Site
 from plant.commands import ChangeLimit, Role, User
+from plant.link.view import PlantView
 from plant.protocols import Tag
 from plant.signals import Signal
 
@@ -78,7 +79,7 @@ def dimensions_of(node: Node, site: Site) -> list[int] | None:
 class Attributes:
     def __init__(
         self,
-        plant: Plant,
+        plant: PlantView,
         live: Live,
         alarms: StandingAlarms,
         is_stored: Callable[[Tag], bool],
@@ -111,9 +112,10 @@ class Attributes:
                 slot = live.slot(str(node.key))
                 return live.text(place.scope, place.owner, signal) if slot is None else live.scalar(slot)
             case ConditionPart(kind=kind, path=path) if place and value is None:
-                return self._alarms.read(place.name, kind, path)
+                sample = self._alarms.read(place.name, kind, path)
+                return sample._replace(status=sample.status or live.status)
             case Limit(key=key) if place:
-                value = ua.Variant(getattr(self._plant.limits(place.owner), key), Type.Double)
+                return live.own(pack_variant(getattr(self._plant.limits(place.owner), key), Type.Double))
             case Fact(read=read) if place:
                 value = ua.Variant(read(self._plant.site, place), Type(declaration.data_type))
             case None if node.key in self._server_values:

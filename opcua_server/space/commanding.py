@@ -1,7 +1,7 @@
-"""Write and Call (Part 4, 5.11.4 and 5.12.2). Whatever changes the plant goes through `Plant.execute`."""
+"""Write and Call (Part 4, 5.11.4 and 5.12.2). Whatever changes the plant is a command."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from asyncua import ua
@@ -29,9 +29,9 @@ from opcua_server.transport.encoding import (
     pack_numbers,
 )
 from opcua_server.transport.request import Request, Services
-from plant import Plant
 from plant.alarms import alarm_id
-from plant.commands import ChangeLimit, Command, Refusal, User
+from plant.commands import Acknowledge, ChangeLimit, Command, Outcome, Refusal, User
+from plant.link.view import PlantView
 
 _WANTS_REASONS = 0b11_1110_0000  # the operation-level bits of ReturnDiagnostics
 _STATUSES: dict[Refusal, int] = {
@@ -40,6 +40,7 @@ _STATUSES: dict[Refusal, int] = {
     Refusal.INVALID: Status.BadInvalidArgument,
     Refusal.INTERLOCK: Status.BadInvalidState,
     Refusal.ALREADY: Status.BadNothingToDo,
+    Refusal.EXPIRED: Status.BadTimeout,
 }
 
 
@@ -53,10 +54,25 @@ class ServerMethod:
     """Takes the session first."""
 
 
+class _Sender:
+    """Sends the commands of one request in turn. Once one has expired, so have those behind it."""
+
+    def __init__(self, plant: PlantView, user: User) -> None:
+        self._plant, self.user = plant, user
+        self._outcome = Outcome()
+
+    async def send(self, command: Command, statuses: Mapping[Refusal, int] = _STATUSES) -> str:
+        if self._outcome.refusal is not Refusal.EXPIRED:
+            self._outcome = await self._plant.submit(command, self.user, VIA)
+        if refusal := self._outcome.refusal:
+            raise Fault(statuses.get(refusal, _STATUSES[refusal]), self._outcome.reason)
+        return self._outcome.reason
+
+
 class Commanding:
     def __init__(
         self,
-        plant: Plant,
+        plant: PlantView,
         space: AddressSpace,
         alarms: StandingAlarms,
         server_methods: Mapping[Key, ServerMethod],
@@ -67,10 +83,10 @@ class Commanding:
         return {"Write": self._write, "Call": self._call}
 
     async def _write(self, request: Request) -> bytes:
-        statuses, reasons = [], []
+        statuses, reasons, sender = [], [], _Sender(self._plant, request.session.user)
         async for write in await _decoded_first(request, ua.WriteValue):
             try:
-                self._write_one(write, request.session.user)
+                await self._write_one(write, sender)
                 status, reason = GOOD, None
             except Fault as fault:
                 status, reason = fault.status, str(fault)
@@ -78,7 +94,7 @@ class Commanding:
             reasons.append(reason)
         return pack_numbers(statuses) + _diagnostics(request, reasons)
 
-    def _write_one(self, write: ua.WriteValue, user: User) -> None:
+    async def _write_one(self, write: ua.WriteValue, sender: _Sender) -> None:
         node = self._space.node(key_of(write.NodeId))
         limit, given = node.declaration.behind, write.Value
         if not (node.place and isinstance(limit, Limit) and write.AttributeId == Attribute.Value):
@@ -88,16 +104,14 @@ class Commanding:
         if not fits(given.Value, Type.Double):
             raise Fault(Status.BadTypeMismatch)
         command = ChangeLimit(node.place.owner, limit.key, plain(given.Value, Type.Double))
-        self._execute(command, user, {Refusal.INVALID: Status.BadOutOfRange})
+        await sender.send(command, {Refusal.INVALID: Status.BadOutOfRange})
 
     async def _call(self, request: Request) -> bytes:
-        results, reasons = [], []
+        results, reasons, sender = [], [], _Sender(self._plant, request.session.user)
         async for call in await _decoded_first(request, ua.CallMethodRequest):
             try:
-                result, reason = (
-                    ua.CallMethodResult(OutputArguments=self._call_one(call, request.session)),
-                    None,
-                )
+                outputs = await self._call_one(call, request.session, sender)
+                result, reason = ua.CallMethodResult(OutputArguments=outputs), None
             except Fault as fault:
                 each = [ua.StatusCode(status) for status in getattr(fault, "each", ())]
                 result, reason = ua.CallMethodResult(ua.StatusCode(fault.status), each), str(fault)
@@ -105,7 +119,9 @@ class Commanding:
             reasons.append(reason)
         return pack_list(results) + _diagnostics(request, reasons)
 
-    def _call_one(self, call: ua.CallMethodRequest, session: Session) -> list[ua.Variant]:
+    async def _call_one(
+        self, call: ua.CallMethodRequest, session: Session, sender: _Sender
+    ) -> list[ua.Variant]:
         target, key = self._space.node(key_of(call.ObjectId)), key_of(call.MethodId)
         given = call.InputArguments or []
         if (standard := self._server_methods.get(key)) and target.key in standard.objects:
@@ -114,15 +130,13 @@ class Commanding:
             raise Fault(Status.BadMethodInvalid)
         match self._method_of(target, key).declaration.behind:
             case ConditionPart(kind=kind, path=path):
-                self._act_on_alarm(
-                    alarm_id(target.place.name, kind), CONDITION_METHODS[path], given, session.user
+                await self._act_on_alarm(
+                    alarm_id(target.place.name, kind), CONDITION_METHODS[path], given, sender
                 )
                 return []
             case type() as command:
                 values = checked(given, list(arguments_of(command).values()))
-                return [
-                    ua.Variant(self._execute(command(target.place.name, *values), session.user), Type.String)
-                ]
+                return [ua.Variant(await sender.send(command(target.place.name, *values)), Type.String)]
         raise Fault(Status.BadMethodInvalid)
 
     def _method_of(self, target: Node, key: Key) -> Node:
@@ -146,18 +160,17 @@ class Commanding:
                     methods += self._methods_in(part)
         return methods
 
-    def _act_on_alarm(self, alarm: str, method: ConditionMethod, given: list[ua.Variant], user: User) -> None:
+    async def _act_on_alarm(
+        self, alarm: str, method: ConditionMethod, given: list[ua.Variant], sender: _Sender
+    ) -> None:
         values = checked(given, method.arguments)
-        if user.role >= method.role:  # anybody else is for the plant to refuse, and to journal
+        if sender.user.role >= method.role:  # anybody else is for the plant to refuse, and to journal
             names_an_event = method.arguments[:1] == (Type.ByteString,)
             self._alarms.check(alarm, method.needs_enabled, (values[0] or b"") if names_an_event else None)
-        self._execute(method.command(alarm, *values), user, method.statuses)
-
-    def _execute(self, command: Command, user: User, statuses: Mapping[Refusal, int] = _STATUSES) -> str:
-        outcome = self._plant.execute(command, user, VIA)
-        if outcome.refusal:
-            raise Fault(statuses.get(outcome.refusal, _STATUSES[outcome.refusal]), outcome.reason)
-        return outcome.reason
+        command = method.command(alarm, *values)
+        if isinstance(command, Acknowledge):  # the alarm may get worse while this is on its way
+            command = replace(command, seen_priority=self._alarms.priority(alarm))
+        await sender.send(command, method.statuses)
 
 
 async def _decoded_first(request: Request, kind: type) -> Any:

@@ -104,9 +104,15 @@ class Live:
 
     def text(self, scope: Scope, owner: str, signal: Signal) -> Sample:
         holder = {Scope.BANK: self.snapshot.banks, Scope.STRING: self.snapshot.strings}[scope].get(owner)
-        return Sample(
-            pack_variant(getattr(holder, signal.name), Type.String), source=ticks(self.snapshot.time_s)
-        )
+        return self.own(pack_variant(getattr(holder, signal.name), Type.String))
+
+    def own(self, variant: bytes) -> Sample:
+        """Something that Cellward itself knows, which is as fresh as the scan."""
+        return Sample(variant, self.status, ticks(self.snapshot.time_s))
+
+    @property
+    def status(self) -> int:
+        return int(STATUS_OF_QUALITY[self.snapshot.freshness])
 
     def array(self, string: str, signal: Signal, part: slice | None) -> "ArrayReader":
         number = next(n for n, c in enumerate(self._columns) if c.signal is signal and c.scope is Scope.CELL)
@@ -176,7 +182,7 @@ def _column(snapshot: Snapshot, scope: Scope, signal: Signal) -> tuple[Any, Any,
     name, scanned = signal.name, ticks(snapshot.time_s)
     if scope < Scope.STRING:
         totals = [snapshot.site] if scope is Scope.SITE else snapshot.banks.values()
-        return [getattr(total, name) for total in totals], Quality.GOOD, scanned
+        return [getattr(total, name) for total in totals], snapshot.freshness, scanned
     strings = snapshot.strings.values()
     if scope is Scope.STRING:
         source = scanned if signal.local else all_ticks(np.array([string.time_s for string in strings]))
@@ -187,7 +193,7 @@ def _column(snapshot: Snapshot, scope: Scope, signal: Signal) -> tuple[Any, Any,
         )
     values = [getattr(string.modules if scope is Scope.MODULE else string.cells, name) for string in strings]
     if signal.local:
-        return np.concatenate(values), Quality.GOOD, scanned
+        return np.concatenate(values), snapshot.freshness, scanned
     lengths = list(map(len, values))
     if scope is Scope.CELL and name == "voltage_v":
         quality = np.concatenate([string.cells.quality for string in strings])

@@ -30,7 +30,7 @@ from opcua_server.transport.encoding import (
     pack_object,
 )
 from opcua_server.transport.request import Request, Results, Services
-from plant import Plant
+from plant.link.view import PlantView
 from plant.signals import Signal
 
 BATCH = 2000
@@ -41,7 +41,7 @@ SECOND_MS = 1000.0
 class Monitoring:
     def __init__(
         self,
-        plant: Plant,
+        plant: PlantView,
         space: AddressSpace,
         live: Live,
         attributes: Attributes,

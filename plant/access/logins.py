@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from plant.access.accounts import Accounts, LoginRefused
 from plant.commands import Role, User
-from plant.plant import Plant
+from plant.link.view import PlantView
 from plant.support.errors import InputError
 
 SEES_LOGINS = Role.OPERATOR
@@ -17,7 +17,7 @@ class Login(NamedTuple):
     """Of the password that was used."""
 
 
-def log_in(plant: Plant, accounts: Accounts, name: str, password: str, via: str, peer: str) -> Login:
+def log_in(plant: PlantView, accounts: Accounts, name: str, password: str, via: str, peer: str) -> Login:
     """Blocking. Checks the password and journals the outcome. Raises `LoginRefused`."""
     try:
         stamp = accounts.stamp(name)  # first, so that a password changed meanwhile ends the session

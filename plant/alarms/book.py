@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from plant.alarms.alarm import Alarm, AlarmEvent, Change, alarm_id
-from plant.alarms.kinds import DIAGNOSES, Kind, Level, Priority
+from plant.alarms.kinds import DIAGNOSES, TRIPS, Kind, Level, Priority
 from plant.clock import Clock
 from plant.commands import Refusal, Refused
 from plant.names import source_parts
@@ -64,7 +64,7 @@ class AlarmBook:
         alarm = self.get(source, kind)
         if alarm.active and (alarm.level, alarm.message) == (condition.level, condition.message):
             return
-        trips = kind is Kind.CONTROLLER_TRIP or (condition.level is not None and condition.level.trips)
+        trips = kind in TRIPS or (condition.level is not None and condition.level.trips)
         eases = alarm.active and alarm.level is not None and alarm.level.trips and not trips
         self._record(
             Change.CHANGED if alarm.active else Change.RAISED,
@@ -142,18 +142,19 @@ class AlarmBook:
 
     def resume(self, alarm: Alarm) -> None:
         """Take up an alarm from before a restart, with no event."""
-        self._keep(alarm)
+        self.keep(alarm)
         if alarm.shelved_until_s is not None:
             left_s = alarm.shelved_until_s - self._clock.utc_s()
             self._shelf_ends_s[alarm.id] = self._clock.monotonic_s() + left_s
 
     def _record(self, change: Change, alarm: Alarm, **changes: Any) -> Alarm:
         alarm = replace(alarm, **changes)
-        self._keep(alarm)
+        self.keep(alarm)
         self._publish(AlarmEvent(uuid.uuid4().hex, self._clock.utc_s(), change, alarm))
         return alarm
 
-    def _keep(self, alarm: Alarm) -> None:
+    def keep(self, alarm: Alarm) -> None:
+        """Note an alarm's state, with no event."""
         for index in (self._alarms, self._by_string.setdefault(alarm.string, {})):
             if alarm.retained:
                 index[alarm.id] = alarm

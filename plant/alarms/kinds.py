@@ -51,6 +51,13 @@ class Kind(StrEnum):
     FORWARDING = "forwarding"
     NOTIFICATION = "notification"
     CONFIGURATION = "configuration"
+    SUPERVISION = "supervision"
+    SERVING = "serving"
+    STATE = "state"
+
+
+TRIPS = frozenset({Kind.CONTROLLER_TRIP, Kind.SUPERVISION})
+"""These have no levels, and always trip."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,5 +98,8 @@ DIAGNOSES: dict[Kind, Diagnosis] = {
     Kind.FORWARDING: Diagnosis("site", _L, "Forwarding is behind", "Check the fleet database and the network."),
     Kind.NOTIFICATION: Diagnosis("site", _M, "Notifications are not getting through", "Check the webhook's receiver and the network."),
     Kind.CONFIGURATION: Diagnosis("site", _M, "Site file refused", "Mend the file and reload it."),
+    Kind.SUPERVISION: Diagnosis("string", _U, "Cellward failed on this string", "Report the error in the log. Reset once the alarm has cleared; if it stays, restart Cellward."),
+    Kind.SERVING: Diagnosis("site", _H, "A part of Cellward is down", "Protection goes on. Mend what the message names, or read the log."),
+    Kind.STATE: Diagnosis("site", _H, "State is not being saved", "Free disk space or mend the folder. Until then, a restart loses new trips."),
 }
 # fmt: on

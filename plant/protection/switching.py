@@ -110,10 +110,10 @@ class Switchgear:
         """Control was taken away."""
         self._go(Step.IDLE)
 
-    def lose_link(self) -> None:
+    def interrupt(self, cause: str) -> None:
         """The main contactor is never closed on the strength of an old request. One that is closed stays."""
         if self._step not in (Step.IDLE, Step.END_PRECHARGE, *_LEAVING):
-            self._fail("the link was lost while connecting")
+            self._fail(f"{cause} while connecting")
 
     def step(
         self, elapsed_s: float, reading: Reading, limits: Limits, tripped: bool, bus: Callable[[], Bus]

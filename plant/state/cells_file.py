@@ -5,8 +5,8 @@ import logging
 import zipfile
 
 from plant.plant import Plant
-from plant.right_of_way import give_way
 from plant.state.header import Header, read_header
+from plant.support.containing import Containing
 
 log = logging.getLogger(__name__)
 
@@ -18,11 +18,11 @@ def save(plant: Plant) -> bytes:
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr("header.json", Header(saved_s=plant.clock.utc_s()).model_dump_json())
         for name, string in plant.strings.items():
-            give_way()
-            with plant.lock:
-                estimator, balancer = string.estimator.save(), string.balancer.save()
-            archive.writestr(f"{name}/estimator", estimator)
-            archive.writestr(f"{name}/balancer", balancer)
+            parts: dict[str, bytes] = {}
+            with plant.lock, Containing(string.break_down):
+                parts = {"estimator": string.estimator.save(), "balancer": string.balancer.save()}
+            for part, content in parts.items():
+                archive.writestr(f"{name}/{part}", content)
     return buffer.getvalue()
 
 

@@ -6,6 +6,7 @@ import time
 import zipfile
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 from plant.alarms import AlarmEvent, Kind
@@ -14,12 +15,13 @@ from plant.names import SITE
 from plant.plant import Plant
 from plant.protocols import Observer
 from plant.state import cells_file, plant_file
+from plant.support.containing import Containing, in_words
 from plant.support.errors import InputError
 from plant.support.files import write_atomically
 
 log = logging.getLogger(__name__)
 
-CELLS_EVERY_S = 120.0
+CELLS_EVERY_S, CELLS_RETRY_S = 120.0, 10.0
 SETTLE_S = 0.1
 RETRY_S = 2.0
 """A latched trip that a full disk refused is saved soon after there is room."""
@@ -42,7 +44,8 @@ class StateKeeper(Observer):
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._folder = plant.site.site.data / "state"
-        self._unsaved: set[str] = set()
+        self._unsaved: dict[str, str] = {}
+        """Why each file's last save failed."""
         self._changed, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep, name="state", daemon=True)
 
@@ -70,27 +73,33 @@ class StateKeeper(Observer):
     def _keep(self) -> None:
         due_s = time.monotonic() + CELLS_EVERY_S
         while True:
-            self._changed.wait(RETRY_S if plant_file.NAME in self._unsaved else due_s - time.monotonic())
+            left_s = due_s - time.monotonic()
+            self._changed.wait(min(RETRY_S, left_s) if plant_file.NAME in self._unsaved else left_s)
             self._stopping.wait(SETTLE_S)  # a burst of alarms is one write
             self._changed.clear()
             stopping = self._stopping.is_set()
-            self._save(plant_file.NAME, plant_file.save(self._plant))
+            self._save(plant_file.NAME, plant_file.save)
             if stopping or time.monotonic() >= due_s:
-                self._save(cells_file.NAME, cells_file.save(self._plant))
-                due_s = time.monotonic() + CELLS_EVERY_S
+                self._save(cells_file.NAME, cells_file.save)
+                due_s = time.monotonic() + (
+                    CELLS_RETRY_S if cells_file.NAME in self._unsaved else CELLS_EVERY_S
+                )
             if stopping:
                 return
 
-    def _save(self, name: str, content: bytes) -> None:
-        try:
+    def _save(self, name: str, content_of: Callable[[Plant], bytes]) -> None:
+        """No failure ends the thread: it raises an alarm, and the file is tried again."""
+        with Containing(partial(self._note_failure, name)):
+            content = content_of(self._plant)
             self._folder.mkdir(parents=True, exist_ok=True)
             write_atomically(self._folder / name, content)
-        except OSError as error:  # the historian raises the alarm for a full disk
-            if name not in self._unsaved:
-                log.warning("%s could not be saved: %s", self._folder / name, error.strerror)
-            self._unsaved.add(name)
-        else:
-            self._unsaved.discard(name)
+            self._unsaved.pop(name, None)
+        self._plant.set_condition(Kind.STATE, SITE, next(iter(self._unsaved.values()), None))
+
+    def _note_failure(self, name: str, error: BaseException) -> None:
+        if name not in self._unsaved:
+            self._unsaved[name] = f"{self._folder / name} could not be saved: {in_words(error)}"
+            log.error("%s", self._unsaved[name], exc_info=None if isinstance(error, OSError) else error)
 
     def _load(self, name: str, resume: Callable[[Plant, bytes], None]) -> None:
         path = self._folder / name

@@ -9,6 +9,7 @@ from plant.field import Contactors
 from plant.plant import Plant
 from plant.state.header import Header, read_header
 from plant.supervisor import Supervisor
+from plant.support.containing import Containing
 
 NAME = "plant.json"
 
@@ -31,8 +32,11 @@ class _Plant(Header):
 
 
 def save(plant: Plant) -> bytes:
+    strings = {}
     with plant.lock:
-        strings = {name: _settings_of(string) for name, string in plant.strings.items()}
+        for name, string in plant.strings.items():
+            with Containing(string.break_down):
+                strings[name] = _settings_of(string)
         alarms = plant.alarms()
     return _Plant(saved_s=plant.clock.utc_s(), alarms=alarms, strings=strings).model_dump_json().encode()
 

@@ -1,10 +1,8 @@
 import csv
 import io
-from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
-from plant import right_of_way
 from tests.hmi.rig import Rig
 
 TAG = "S01.Cell017.Voltage"
@@ -83,14 +81,3 @@ def test_csv_by_intervals_keeps_the_extremes(rig):
 def test_the_alarm_history_is_newest_first(rig):
     events = rig.get("history/alarms", source="S01")
     assert [e["change"] for e in events if e["alarm"]["kind"] == "link"][-2:] == ["cleared", "raised"]
-
-
-def test_an_export_stands_aside_for_a_poll(rig):
-    rig.recorder.flush()
-    client = rig.client()
-    with ThreadPoolExecutor() as pool:
-        with right_of_way.taken(at_most_s=600):
-            export = pool.submit(client.get, "history/trend.csv?tag=S01.Voltage")
-            assert client.get("history/trend?tag=S01.Voltage").status_code == 200
-            assert not wait([export], timeout=0.1).done
-        assert "S01.Voltage" in export.result().text

@@ -1,11 +1,10 @@
 import asyncio
 import time
 
-from opcua_server.transport.pacing import BULK_SLICES, SLICE_S, Pacer
-from plant import right_of_way
+from opcua_server.transport.pacing import SLICE_S, Pacer
 
 
-async def test_only_bulk_work_waits_for_a_poll():
+async def test_a_short_request_does_not_wait_for_a_long_one():
     pacer, done = Pacer(), []
 
     async def request(slices):
@@ -13,9 +12,5 @@ async def test_only_bulk_work_waits_for_a_poll():
             time.sleep(1.5 * SLICE_S)  # noqa: ASYNC251  (it stands for work)
         done.append(slices)
 
-    with right_of_way.taken(at_most_s=600):
-        bulk = asyncio.create_task(request(3 * BULK_SLICES))
-        await asyncio.sleep(0.3)
-        await asyncio.wait_for(request(3), 60)
-        assert done == [3]
-    await bulk
+    await asyncio.gather(request(30), request(3))
+    assert done == [3, 30]

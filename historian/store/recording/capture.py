@@ -1,37 +1,42 @@
-"""From snapshots to frames."""
+"""From scans to frames."""
 
-import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from historian.store import frames
-from historian.store.columns import (
-    CELL_COLUMNS,
-    DAY_MS,
-    STORED_CELL_SIGNALS,
-    STORED_STRING_SIGNALS,
-    STRING_COLUMNS,
-    Tier,
-)
+from historian.store.columns import DAY_MS, STRING_COLUMNS, Tier
+from plant.columns import Floats
+from plant.link.packing import StoredScan, steps_of
 from plant.signals import Quality
-from plant.snapshot import StringState
+from plant.snapshot import STORED_CELL_SIGNALS, STORED_STRING_SIGNALS
 
 _SAMPLES_AT_ONCE = 1 << 16
-_string_values = attrgetter(*STORED_STRING_SIGNALS)
-_cell_values = attrgetter(*STORED_CELL_SIGNALS)
-_HEAD_SCALES = np.array([1.0, *(column.scale for column in STRING_COLUMNS[Tier.RAW].values())])
-_HEAD = struct.Struct(f"{len(_HEAD_SCALES)}d")
-_CELL_SCALES = np.array([column.scale for column in CELL_COLUMNS[Tier.RAW].values()], np.float32)[:, None]
-_HEAD_FROM_DEVICE = [n for n, signal in enumerate(STORED_STRING_SIGNALS.values(), 1) if not signal.local]
+_SCALES = np.array([column.scale for column in STRING_COLUMNS[Tier.RAW].values()], np.float64)
+_FRESHNESS = list(STORED_STRING_SIGNALS).index("freshness")
+_VOLTAGE = list(STORED_CELL_SIGNALS).index("voltage_v")
+_SIGNALS_FROM_DEVICE = [n for n, signal in enumerate(STORED_STRING_SIGNALS.values()) if not signal.local]
 _CELLS_FROM_DEVICE = [n for n, signal in enumerate(STORED_CELL_SIGNALS.values()) if not signal.local]
 
-Scan = tuple[int, StringState]
-"""A string's state, and the millisecond to store it under."""
+
+class Row(NamedTuple):
+    """One scan of one string, as its columns' integers, or NaN."""
+
+    signals: Floats
+    cells: NDArray[np.float32]
+    """[cell column][cell]"""
+
+    @property
+    def voltage_steps(self) -> NDArray[np.float32]:
+        return self.cells[_VOLTAGE]  # type: ignore[no-any-return]
+
+
+Scan = tuple[int, Row]
+"""A row, and the millisecond to store it under."""
 
 
 class NewFrame(NamedTuple):
@@ -43,13 +48,22 @@ class NewFrame(NamedTuple):
     content: bytes
 
 
+def rows_of(scan: StoredScan) -> Iterator[Row]:
+    """In the order of its strings."""
+    signals, slices = np.rint(scan.signals * _SCALES), scan.slices()
+    cells = np.stack([steps_of(scan.cells[name], np.float32) for name in STORED_CELL_SIGNALS])
+    for lost in np.flatnonzero(signals[:, _FRESHNESS] >= Quality.NO_READING):
+        signals[lost, _SIGNALS_FROM_DEVICE] = cells[_CELLS_FROM_DEVICE, slices[lost]] = np.nan
+    return map(Row, signals, (cells[:, where] for where in slices))
+
+
 def capture(scans: dict[str, list[Scan]]) -> list[NewFrame]:
     """Frames of one shape are worked on together, which costs far less than string by string."""
-    by_shape: dict[tuple[int, int], list[Sequence[Scan]]] = defaultdict(list)
-    for of_string in scans.values():
-        for _, of_day in groupby(of_string, lambda scan: scan[0] // DAY_MS):
-            run = list(of_day)
-            by_shape[len(run), len(run[0][1].cells.voltage_v)].append(run)
+    by_shape: dict[tuple[int, int], list[tuple[str, list[Scan]]]] = defaultdict(list)
+    for string, of_string in scans.items():
+        for (_, cells), alike in groupby(of_string, lambda scan: (scan[0] // DAY_MS, scan[1].cells.shape[1])):
+            run = list(alike)
+            by_shape[len(run), cells].append((string, run))
     captured: list[NewFrame] = []
     for (rows, cells), runs in by_shape.items():
         at_once = max(_SAMPLES_AT_ONCE // (rows * cells), 1)
@@ -58,18 +72,12 @@ def capture(scans: dict[str, list[Scan]]) -> list[NewFrame]:
     return captured
 
 
-def _encode(runs: Sequence[Sequence[Scan]], rows: int, cells: int) -> Iterator[NewFrame]:
-    scans = [scan for run in runs for scan in run]
-    packed = [_HEAD.pack(time_ms, *_string_values(state)) for time_ms, state in scans]  # np.array is slower
-    head = np.frombuffer(bytearray().join(packed)).reshape(len(scans), -1)
-    columns = [column for _, state in scans for column in _cell_values(state.cells)]
-    steps = np.concatenate(columns, dtype=np.float32).reshape(len(scans), -1, cells)
-    if lost := [row for row, (_, state) in enumerate(scans) if state.freshness >= Quality.NO_READING]:
-        head[np.ix_(lost, _HEAD_FROM_DEVICE)] = np.nan
-        steps[np.ix_(lost, _CELLS_FROM_DEVICE)] = np.nan
-    for values, scales in ((head, _HEAD_SCALES), (steps, _CELL_SCALES)):
-        np.rint(np.multiply(values, scales, out=values), out=values)
+def _encode(runs: Sequence[tuple[str, list[Scan]]], rows: int, cells: int) -> Iterator[NewFrame]:
+    scans = [scan for _, run in runs for scan in run]
+    head = np.empty((len(scans), 1 + len(_SCALES)))
+    head[:, 0], head[:, 1:] = [time_ms for time_ms, _ in scans], [row.signals for _, row in scans]
+    steps = np.concatenate([row.cells for _, row in scans])
     contents = frames.encode(head.reshape(len(runs), rows, -1), steps.reshape(len(runs), rows, -1, cells))
-    for run, content in zip(runs, contents, strict=True):
+    for (string, run), content in zip(runs, contents, strict=True):
         times_ms = [time_ms for time_ms, _ in run]
-        yield NewFrame(run[0][1].name, min(times_ms), max(times_ms), rows, cells, content)
+        yield NewFrame(string, min(times_ms), max(times_ms), rows, cells, content)

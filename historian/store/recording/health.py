@@ -2,12 +2,13 @@
 
 import logging
 import sqlite3
+import threading
 from collections.abc import Callable
 
 from historian.store.damage import is_corruption
 from historian.store.forwarding.client import ForwardingError
-from plant import Plant
 from plant.alarms import Kind
+from plant.link.view import PlantView
 from plant.names import SITE
 from plant.support.errors import InputError
 
@@ -23,9 +24,10 @@ class StoppedError(Exception):
 class Health:
     """An alarm shows the oldest trouble of its kind, and clears when none is left."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: PlantView) -> None:
         self._plant = plant
         self._troubles: dict[Kind, dict[str, str]] = {}
+        self._noting = threading.Lock()
         self.catalog_is_damaged = False
 
     def attempt(self, job: str, work: Callable[[], object], kind: Kind = Kind.STORAGE) -> bool:
@@ -51,7 +53,7 @@ class Health:
         # A kind's first note always reaches the plant, to clear an alarm restored from an earlier run.
         if kind in self._troubles and self._troubles[kind].get(job) == trouble:
             return
-        with self._plant.lock:
+        with self._noting:
             troubles = self._troubles.setdefault(kind, {})
             if trouble is None:
                 troubles.pop(job, None)

@@ -1,9 +1,9 @@
-"""Observes the plant, and keeps the disk away from the scan with a bounded queue and threads of its own."""
+"""Observes the plant, and keeps the disk away from its caller with a bounded queue and threads of its own."""
 
 import errno
+import itertools
 import sqlite3
 import threading
-from collections import deque
 from contextlib import ExitStack
 from functools import partial
 from typing import Self
@@ -11,53 +11,48 @@ from typing import Self
 from historian.store.catalog import FOLDER
 from historian.store.damage import DAMAGED, lying_aside
 from historian.store.forwarding import Forwarder
-from historian.store.recording.committer import MAX_HELD_ENTRIES, Committer, Entry
+from historian.store.recording.committer import Committer, Item
 from historian.store.recording.health import Health, StoppedError
+from historian.store.recording.inbox import Inbox
 from historian.store.recording.upkeep import Upkeep
-from plant import Plant
 from plant.alarms import AlarmEvent, Kind
 from plant.commands import AuditRecord
-from plant.protocols import Observer
-from plant.right_of_way import give_way
+from plant.link.buffer import room_for_history
+from plant.link.packing import StoredScan, pack_stored
+from plant.link.view import PlantView
+from plant.protocols import Bookmark, Observer
 from plant.snapshot import Snapshot
 from plant.support.errors import InputError
 
-_QUEUED_SAMPLES, _QUEUED_SCANS = 1_500_000, 4000
 _GATHER_S = 0.2
 """Scans that come faster than this share a commit."""
 _RETRY_S, _UPKEEP_S = 1.0, 5.0
 _FORWARDER_GRACE_S = 2.0
 """A stop does not wait for a server that has gone silent."""
 _WRITING = "Writing history"
+_DROPPED = "Scans were dropped: the disk is too slow, or the historian was down for too long."
 
 
 class Recorder(Observer):
-    """A context manager. When the queue is full the oldest scan is dropped, and the storage alarm says so."""
+    """A context manager. When its inbox is full the oldest scan is dropped, and the storage alarm says so.
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
+    With a `bookmark` it is the service's historian: it confirms what it has stored, and a store that cannot
+    be opened is an alarm and not an error.
+    """
+
+    def __init__(self, plant: PlantView, bookmark: Bookmark | None = None) -> None:
+        self._plant, self._bookmark = plant, bookmark
         self._folder = plant.site.site.data / FOLDER
-        cells = sum(string.cells for string in plant.site.strings)
-        self._room = min(max(_QUEUED_SAMPLES // cells, 8), _QUEUED_SCANS)
-        self._snapshots: deque[Snapshot] = deque(maxlen=self._room)
-        self._entries: deque[Entry] = deque(maxlen=MAX_HELD_ENTRIES)
-        self._changed = threading.Condition()
-        self._offered = self._handled = self._dropped = 0
-        self._hurry, self._stopping = threading.Event(), threading.Event()
+        self._inbox = Inbox(room_for_history(plant.site), sum(s.cells for s in plant.site.strings))
+        self._numbers, self._stopping = itertools.count(1), threading.Event()
         self._upkeep, self._upkeep_turn = Upkeep(plant, self._pause), threading.Lock()
-        self._committer, self._health = Committer(plant), Health(plant)
+        self._committer, self._health = Committer(plant, bookmark.run if bookmark else None), Health(plant)
         self._parts = ExitStack()
 
     def __enter__(self) -> Self:
-        try:
-            self._committer.open()
-        except (OSError, sqlite3.Error) as error:
-            if not _may_pass(error):
-                raise InputError(
-                    f"{self._folder}: cannot keep the history here ({error}). Check the folder and its owner."
-                ) from None
         self._parts.callback(self._committer.close)
-        self._health.attempt(_WRITING, self._committer.commit)
+        if self._bookmark is None:
+            self._open_now()
         for name, work, grace_s in (
             ("commit", self._keep_committing, None),
             ("upkeep", self._keep_up, None),
@@ -75,78 +70,76 @@ class Recorder(Observer):
         self._parts.close()
 
     def on_snapshot(self, snapshot: Snapshot) -> None:
-        with self._changed:
-            self._dropped += len(self._snapshots) == self._room
-            self._snapshots.append(snapshot)
-            self._offer()
-            if 4 * len(self._snapshots) >= self._room:
-                self._hurry.set()
+        if self._bookmark is None:  # a replica's snapshot is not news
+            self._put(pack_stored(snapshot))
+
+    def on_stored(self, scan: StoredScan) -> None:
+        self._put(scan)
 
     def on_alarm(self, event: AlarmEvent) -> None:
-        with self._changed:
-            self._entries.append(event)
-            self._offer()
+        self._put(event)
 
     def on_audit(self, record: AuditRecord) -> None:
-        with self._changed:
-            self._entries.append(record)
-            self._offer()
+        self._put(record)
+
+    def on_gap(self) -> None:
+        self._inbox.has_lost = True
 
     def wait_for_room(self) -> None:
-        """Blocks until more scans fit in the queue."""
-        with self._changed:
-            self._changed.wait_for(lambda: 2 * len(self._snapshots) < self._room or self._stopping.is_set())
+        """Blocks until more scans fit in the inbox."""
+        self._inbox.wait_for_room()
 
-    def flush(self) -> None:
+    def flush(self, timeout_s: float | None = None) -> None:
         """Blocks until all that was published is committed, or the disk has refused it."""
-        with self._changed:
-            self._offer()
-            offered = self._offered
-            self._hurry.set()
-            self._changed.wait_for(lambda: self._handled >= offered or self._stopping.is_set())
+        self._inbox.flush(timeout_s)
 
     def seal(self) -> None:
         """Blocks for a round of upkeep that also seals the open period."""
         self.flush()
         self._round(thorough=True)
 
-    def _offer(self) -> None:
-        self._offered += 1
-        self._changed.notify_all()
+    def _open_now(self) -> None:
+        try:
+            self._committer.open()
+        except (OSError, sqlite3.Error) as error:
+            if not _may_pass(error):
+                raise InputError(
+                    f"{self._folder}: cannot keep the history here ({error}). Check the folder and its owner."
+                ) from None
+        self._health.attempt(_WRITING, self._committer.commit)
+
+    def _put(self, item: Item) -> None:
+        self._inbox.put(self._bookmark.number if self._bookmark else next(self._numbers), item)
 
     def _stop(self) -> None:
-        with self._changed:
-            self._stopping.set()
-            self._hurry.set()
-            self._offer()
+        self._stopping.set()
+        self._inbox.close()
 
     def _keep_committing(self) -> None:
         is_last = False
         while not is_last:
-            with self._changed:
-                self._changed.wait_for(lambda: self._offered > self._handled, _RETRY_S)
-                self._hurry.clear()
-                is_last, offered, dropped = self._stopping.is_set(), self._offered, self._dropped
-                snapshots, entries, self._dropped = list(self._snapshots), list(self._entries), 0
-                self._snapshots.clear()
-                self._entries.clear()
-                self._changed.notify_all()
-            self._health.attempt(_WRITING, partial(self._commit, snapshots, entries))
-            snapshots.clear()
-            self._health.note("queue", "Scans are being dropped: the disk is too slow." if dropped else None)
-            with self._changed:
-                self._handled = offered
-                self._changed.notify_all()
-            self._hurry.wait(0 if is_last else min(_GATHER_S, self._plant.site.site.scan_s / 4))
+            self._inbox.await_work(_RETRY_S)
+            is_last = self._stopping.is_set()
+            has_lost, self._inbox.has_lost = self._inbox.has_lost, False
+            self._health.attempt(_WRITING, self._commit)
+            self._health.note("queue", _DROPPED if has_lost else None)
+            self._inbox.end_round()
+            self._inbox.hurry.wait(0 if is_last else min(_GATHER_S, self._plant.site.site.scan_s / 4))
 
-    def _commit(self, snapshots: list[Snapshot], entries: list[Entry]) -> None:
-        self._committer.take(snapshots, entries)
+    def _commit(self) -> None:
+        committer = self._committer
         if self._health.catalog_is_damaged:
             with self._upkeep_turn:
                 self._health.catalog_is_damaged = False
-                self._committer.open(damaged=True)
-        if self._committer.is_holding or self._health.is_failing(_WRITING):
-            self._committer.commit()
+                committer.open(damaged=True)
+        if not committer.is_ready:
+            committer.commit()
+        for items in self._inbox.parts():
+            committer.take(items)
+            if committer.is_holding or self._health.is_failing(_WRITING):
+                committer.commit()
+            if self._bookmark and items:
+                self._bookmark.confirm(committer.taken)
 
     def _keep_up(self) -> None:
         while not self._stopping.wait(_UPKEEP_S):
@@ -182,7 +175,6 @@ class Recorder(Observer):
                 self._health.note("Forwarding", None, Kind.FORWARDING)
 
     def _pause(self) -> None:
-        give_way()
         if self._stopping.is_set() or self._health.catalog_is_damaged:
             raise StoppedError
 

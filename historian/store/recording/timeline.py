@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from historian.store.block import Block, Selection, join, readings_differ
-from historian.store.columns import HOUR_MS, Tier
+from historian.store.columns import CELL_COLUMNS, HOUR_MS, Tier
+from historian.store.recording.capture import Row
 from historian.store.view import viewing
-from plant.columns import Floats
 
 
 class Timeline:
@@ -21,10 +21,10 @@ class Timeline:
         self.uncommitted: set[int] = set()
         """The times given out that the store does not show yet."""
 
-    def place(self, time_ms: int, voltages_v: Floats, may_repeat: bool) -> int | None:
+    def place(self, time_ms: int, row: Row, may_repeat: bool) -> int | None:
         """The first free millisecond from `time_ms`, or None if an earlier run stored this scan."""
         while time_ms <= self._latest_ms and self._is_taken(time_ms):
-            if may_repeat and time_ms <= self._latest_of_earlier_runs_ms and self._holds(time_ms, voltages_v):
+            if may_repeat and time_ms <= self._latest_of_earlier_runs_ms and self._holds(time_ms, row):
                 return None
             time_ms += 1
         self._latest_ms = max(self._latest_ms, time_ms)
@@ -48,7 +48,8 @@ class Timeline:
             byte, bit = divmod(time_ms - self._window.start, 8)
             self._taken[byte] |= 1 << bit
 
-    def _holds(self, time_ms: int, voltages_v: Floats) -> bool:
+    def _holds(self, time_ms: int, row: Row) -> bool:
+        voltages_v = row.voltage_steps.astype(float) / CELL_COLUMNS[Tier.RAW]["voltage_v"].scale
         if self._readings is None:
             selection = Selection(range(len(voltages_v)), ["voltage_v"])
             with viewing(self._folder, self._string, Tier.RAW, self._window.start, self._window.stop) as view:

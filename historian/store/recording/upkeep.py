@@ -9,7 +9,7 @@ from historian.store.columns import LATEST_MS, to_ms
 from historian.store.damage import check_catalog, check_suspects, scrub
 from historian.store.retention import expired, trim_journals
 from historian.store.segments import has_readers, retire, sweep
-from plant import Plant
+from plant.link.view import PlantView
 
 _SCRUB_EVERY_S = 86400.0
 _READER_PATIENCE_S = 3600.0
@@ -17,7 +17,7 @@ _READER_PATIENCE_S = 3600.0
 
 
 class Upkeep:
-    def __init__(self, plant: Plant, pause: Callable[[], None]) -> None:
+    def __init__(self, plant: PlantView, pause: Callable[[], None]) -> None:
         self._plant, self._pause = plant, pause
         self._scrubbed = 0
         self._no_readers_s = self._scrub_due_s = time.monotonic()

@@ -2,11 +2,13 @@
 
 import ipaddress
 import re
+import ssl
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from plant.config.table import FilePath, ListenPort, Table
+from plant.support.errors import InputError
 
 
 def _origin(url: str) -> str:
@@ -54,3 +56,18 @@ class HmiConfig(Table):
             if path is not None and not path.is_file():
                 raise ValueError(f"{path} is not a file. Check `certificate` and `private_key`.")
         return self
+
+    def tls(self) -> ssl.SSLContext | None:
+        """Reads the certificate and its key."""
+        if self.certificate is None:
+            return None
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        try:
+            context.load_cert_chain(self.certificate, self.private_key, password="")
+        except OSError as error:
+            raise InputError(
+                f"hmi: {self.certificate} and {self.private_key} cannot be used for TLS "
+                f"({error.strerror}). "
+                "Give a PEM certificate and its own key, without a passphrase."
+            ) from None
+        return context

@@ -9,9 +9,9 @@ from asyncua import ua
 from pymodbus.client import AsyncModbusTcpClient
 
 import cellward
+from cellward.service.control.serving_side import ServingSide
+from cellward.service.control.stack import assemble
 from cellward.service.local import served_at
-from cellward.service.stack import assemble
-from modbus_bridge import Bridge
 from plant.clock import ManualClock
 from plant.commands import Connect, Disconnect, StopBalancing
 from plant.field import Contactors
@@ -30,10 +30,13 @@ OPEN_OPCUA = {"port": 0, "allow_unencrypted": True, "allow_anonymous": True}
 async def whole_stack(data):
     site = make_site(data, string={"port": 0, "capacity_ah": 20}, opcua=OPEN_OPCUA)
     string = nearly_full(site.strings[0], seed=1)
-    async with serve([(string.config, string)]) as ports:
-        with assemble(served_at(site, ports), ManualClock(), keep_state=True) as stack:
-            async with Bridge(stack.plant.site, stack.plant) as bridge, scada(stack.urls["opcua"]) as client:
-                yield Rig(stack.plant, bridge, SimulatedBank([string])), string, stack, client
+    async with (
+        serve([(string.config, string)]) as ports,
+        ServingSide(asyncio.Event()) as serving,
+        assemble(served_at(site, ports), ManualClock(), serving, keep_state=True) as stack,
+        scada((await stack.urls())["opcua"]) as client,
+    ):
+        yield Rig(stack.plant, stack.bridge, SimulatedBank([string])), string, stack, client
 
 
 async def test_an_overvoltage_goes_from_the_register_to_the_opcua_event_and_the_journal(tmp_path):
@@ -54,7 +57,7 @@ async def test_an_overvoltage_goes_from_the_register_to_the_opcua_event_and_the_
 
         string.faults.clear()
         await bench.run(1)
-        stack.recorder.flush()
+        await asyncio.to_thread(eventually, lambda: stack.serving.has_caught_up)
         history = cellward.History(tmp_path)
         assert history.alarms()[["source", "change"]].values.tolist() == [
             ["S01.Cell017", "raised"],

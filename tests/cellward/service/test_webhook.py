@@ -4,8 +4,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from cellward.service import webhook
-from cellward.service.webhook import Webhook
+from cellward.service.serving import webhook
+from cellward.service.serving.webhook import Webhook
 from plant.alarms import Kind
 from plant.commands import Shelve
 from plant.config.services.webhook import WebhookConfig

@@ -64,18 +64,18 @@ def test_the_service_starts_on_a_full_disk(tmp_path, capfd):
     disk.__enter__()
     try:
         with recording(tmp_path) as bench:
-            wander(bench, 3)
+            early = wander(bench, 3)
             assert active(bench, Kind.STORAGE)
             disk.__exit__(None, None, None)
             eventually(lambda: not active(bench, Kind.STORAGE))
-            volts = wander(bench, 3, seed=1)
+            volts = np.vstack([early, wander(bench, 3, seed=1)])
     finally:
         disk.__exit__(None, None, None)
     assert_array_equal(Reader(tmp_path).samples("S01").cell_voltages_v, volts)
 
 
 def test_a_stuck_disk_never_delays_the_scan_and_the_dropping_is_shown(tmp_path, monkeypatch):
-    monkeypatch.setattr("historian.store.recording.recorder._QUEUED_SCANS", 10)
+    monkeypatch.setattr("historian.store.recording.recorder.room_for_history", lambda _: 10)
     free, commit = threading.Event(), Committer.commit
     with recording(tmp_path) as bench:
         monkeypatch.setattr(Committer, "commit", lambda self: (free.wait(), commit(self)))

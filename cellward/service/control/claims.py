@@ -13,13 +13,19 @@ SERVERS = {"opcua": "The OPC UA server", "hmi": "The web server", "sunspec": "Th
 _FLAGS = {"opcua": "--opcua-port", "hmi": "--http-port", "sunspec": "--sunspec-port"}
 
 
-def check_ports(site: Site, path: Path | None) -> None:
-    """Before anything is written. `path` is the site file, or `None` when the ports came from flags."""
+def check_ports(site: Site, path: Path | None, in_force: Site | None = None) -> None:
+    """Before anything is written. `path` is the site file, or `None` when the ports came from flags.
+
+    In a reload, the ports of the site `in_force` are about to be free, each for one server.
+    """
+    ours = {config.port for table in SERVERS if (config := getattr(in_force, table, None))}
     with ExitStack() as held:
         for table, title in SERVERS.items():
             if config := getattr(site, table):
                 where = f"`port` under [{table}] in {path}" if path else _FLAGS[table]
-                held.enter_context(listen(config.host, config.port, title, f"Free it, or change {where}."))
+                port = 0 if config.port in ours else config.port
+                ours.discard(config.port)
+                held.enter_context(listen(config.host, port, title, f"Free it, or change {where}."))
 
 
 @contextmanager

@@ -4,6 +4,20 @@ import os
 import socket
 from contextlib import suppress
 
+_is_ready = False
+
+
+def ready() -> None:
+    global _is_ready
+    _is_ready = True
+    notify("READY=1")
+
+
+def feed_watchdog() -> None:
+    """systemd starts its watchdog when the service is ready."""
+    if _is_ready:
+        notify("WATCHDOG=1")
+
 
 def notify(state: str) -> None:
     """Does nothing outside systemd, and never blocks."""

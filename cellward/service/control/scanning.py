@@ -6,17 +6,18 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from cellward.service import systemd
-from plant import Plant, right_of_way
+from cellward.service.control import systemd
+from plant import Plant
 from plant.alarms import Kind
+from plant.link.stalling import patience_s
+from plant.link.stream import Stream
 from plant.names import SITE
 
 POLL_SHARE = 0.8
 """Devices that have not answered within this share of the period are stale for that scan."""
-RIGHT_OF_WAY_SHARE, MAX_RIGHT_OF_WAY_S = 0.5, 0.5
 CLEAN_SCANS = 60
 """The overrun alarm clears after this many scans on time."""
-WATCHDOG_S = 1.0
+BEAT_S = 0.5
 
 
 def on_signals(*numbers: signal.Signals) -> asyncio.Event:
@@ -28,15 +29,19 @@ def on_signals(*numbers: signal.Signals) -> asyncio.Event:
 
 
 async def rest(seconds: float, stop: asyncio.Event) -> None:
-    """Sleeps until the time is up or `stop` is set, and keeps systemd's watchdog fed meanwhile."""
-    end_s = time.monotonic() + seconds
+    """Sleeps until the time is up or `stop` is set. Other tasks get a turn in any case."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await stop.wait()
+
+
+async def keep_beating(plant: Plant, stream: Stream) -> None:
+    """Tells systemd and the replicas that all is well, for as long as scans come, however long each takes."""
     while True:
-        systemd.notify("WATCHDOG=1")
-        left_s = end_s - time.monotonic()
-        if left_s <= 0 or stop.is_set():
-            return
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), min(left_s, WATCHDOG_S))
+        stream.beat()
+        if not plant.is_stalled:
+            systemd.feed_watchdog()
+        await asyncio.sleep(BEAT_S)
 
 
 async def scan_until(
@@ -44,11 +49,12 @@ async def scan_until(
 ) -> None:
     """Scans on a fixed beat of wall time. A scan that would start over half a period late is skipped."""
     due_s, missed, clean = time.monotonic(), 0, CLEAN_SCANS
+    plant.fresh_until_s = due_s + patience_s(period_s)
     while not stop.is_set():
         start_s = time.monotonic()
-        with right_of_way.taken(min(RIGHT_OF_WAY_SHARE * period_s, MAX_RIGHT_OF_WAY_S)):
-            await poll(max(due_s + POLL_SHARE * period_s - start_s, 0.25 * period_s))
-            plant.scan((time.monotonic() - start_s) * 1000, missed)
+        await poll(max(due_s + POLL_SHARE * period_s - start_s, 0.25 * period_s))
+        plant.fresh_until_s = time.monotonic() + patience_s(period_s)
+        plant.scan((time.monotonic() - start_s) * 1000, missed)
         due_s += period_s
         await rest(due_s - time.monotonic(), stop)
 

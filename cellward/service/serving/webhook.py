@@ -8,9 +8,9 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Self
 
-from plant import Plant
 from plant.alarms import AlarmEvent, Change, Kind, Priority
 from plant.config.services.webhook import WebhookConfig
+from plant.link.view import PlantView
 from plant.names import SITE
 from plant.protocols import Observer
 
@@ -25,7 +25,7 @@ FAILURES_BEFORE_ALARM = 3
 class Webhook(Observer):
     """Delivers at least once: a receiver tells a repeat by its `event_id`."""
 
-    def __init__(self, plant: Plant, config: WebhookConfig) -> None:
+    def __init__(self, plant: PlantView, config: WebhookConfig) -> None:
         self._plant, self._config = plant, config
         self._waiting: deque[AlarmEvent] = deque()
         self._dropped = 0

@@ -1,0 +1,3 @@
+from cellward.service.serving.process import main
+
+main()
