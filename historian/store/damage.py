@@ -16,16 +16,20 @@ from historian.store.catalog import (
     Catalog,
     add_string,
     counter,
-    locked,
+    read_only_address,
     reading,
     set_counter,
 )
+from historian.store.catalog_tables import column_names
 from historian.store.columns import Tier
+from historian.store.locks import locked
 from historian.store.parquet import DamagedFileError, Part, SegmentReader, files_of
 from historian.store.segments import Segment, enlist, fingerprint, retire
 
 DAMAGED = "damaged"
 _SCRUB_BYTES, _SCRUB_SEGMENTS = 16 << 20, 100
+_REBUILT = ("segments", "parts", "counters")
+"""These tables follow from the files, and are not salvaged."""
 _LISTED = "SELECT id, stem, bytes, checksum FROM segments WHERE state = 'listed'"
 
 log = logging.getLogger(__name__)
@@ -180,11 +184,11 @@ def _segments_on_disk(folder: Path) -> Iterator[tuple[Segment, int, int]]:
 
 def _salvage(old: Path, db: sqlite3.Connection) -> None:
     """Copies what can still be read of the journals and the frames."""
-    with closing(sqlite3.connect(f"{old.absolute().as_uri()}?mode=ro", uri=True)) as source:
-        for table in ("alarms", "audit", "strings", "layouts", "frames"):
-            with suppress(sqlite3.DatabaseError):
-                for row in source.execute(f"SELECT * FROM {table}"):
-                    db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+    with closing(sqlite3.connect(read_only_address(old.absolute()), uri=True)) as source:
+        for table, known in column_names().items():
+            if table not in _REBUILT:
+                with suppress(sqlite3.DatabaseError):
+                    _copy_rows(source, db, table, known)
     for suffix in ("-shm", "-wal"):
         if (path := Path(f"{old}{suffix}")).exists() and (suffix == "-shm" or not path.stat().st_size):
             path.unlink()
@@ -193,3 +197,11 @@ def _salvage(old: Path, db: sqlite3.Connection) -> None:
         "WHERE string = frames.string AND tier = 'raw' AND last_ms >= frames.last_ms "
         "AND first_ms <= frames.first_ms)"
     )
+
+
+def _copy_rows(source: sqlite3.Connection, db: sqlite3.Connection, table: str, known: list[str]) -> None:
+    """By name, since a catalog of another release has other columns, or the same in another order."""
+    names = [f'"{name}"' for _, name, *_ in source.execute(f"PRAGMA table_info({table})") if name in known]
+    columns, marks = ", ".join(names), ", ".join("?" * len(names))
+    for row in source.execute(f"SELECT {columns} FROM {table}") if names else ():
+        db.execute(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES ({marks})", row)

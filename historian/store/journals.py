@@ -1,33 +1,47 @@
 """The alarm journal, and the audit journal, which includes the commands."""
 
-import math
 import sqlite3
-from dataclasses import fields
-from enum import IntEnum
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
 from historian.store.columns import to_ms
-from plant.alarms import Alarm, AlarmEvent, Change, Kind, Level, Priority
+from historian.store.journal_fields import FIELDS, Journal
+from plant.alarms import Alarm, AlarmEvent, Change
 from plant.commands import AuditRecord
 
 NO_LIMIT = -1
 
-Journal = Literal["alarms", "audit"]
-COLUMNS: dict[Journal, dict[str, str]] = {
-    "alarms": {"time": "time"}
-    | dict.fromkeys(["source", "kind", "change", "level", "priority", "message"], "text")
-    | {"value": "number", "limit": "number", "string": "text", "cell": "count"}
-    | dict.fromkeys(["active", "acknowledged", "latched", "in_service"], "flag")
-    | {"shelved_until": "time", "user": "text", "comment": "text", "event_id": "text"},
-    "audit": {"time": "time"}
-    | {f.name: "flag" if f.type is bool else "text" for f in fields(AuditRecord)[1:]},
+_LEADING: dict[Journal, list[str]] = {
+    "alarms": [
+        *("time", "source", "kind", "change", "level", "priority", "message", "value", "limit", "string"),
+        *("cell", "active", "acknowledged", "latched", "in_service", "shelved_until", "user", "comment"),
+        "event_id",
+    ],
+    "audit": ["time"],
 }
-"""What users see of each journal, and the kind of each column. Times are in milliseconds."""
+"""Any other field follows these, unless it is hidden."""
+_HIDDEN = ("since_s", "one_shot", "shelved_until_s")
+_DERIVED = {
+    "time": ("time", "time_ms"),
+    "change": ("text", "change"),
+    "event_id": ("text", "event_id"),
+    "shelved_until": ("time", "CAST(round(shelved_until_s * 1000) AS INTEGER)"),
+}
+"""The kind and the expression of each column that is no field."""
 
-_ALARM_FIELDS = [field.name for field in fields(Alarm)]
+
+def _visible(journal: Journal) -> dict[str, tuple[str, str]]:
+    own = {name: (field.kind, field.shown) for name, field in FIELDS[journal].items() if name not in _HIDDEN}
+    return {name: own.get(name) or _DERIVED[name] for name in (*_LEADING[journal], *own)}
+
+
+COLUMNS = {journal: {name: kind for name, (kind, _) in _visible(journal).items()} for journal in FIELDS}
+"""What users see of each journal, and the kind of each column. Times are in milliseconds."""
+_SHOWN = {journal: ", ".join(sql for _, sql in _visible(journal).values()) for journal in FIELDS}
+
+_ALARM_FIELDS, _AUDIT_FIELDS = FIELDS["alarms"], FIELDS["audit"]
 _ALARM_SQL = ", ".join(f'"{name}"' for name in ["time_ms", "event_id", "change", *_ALARM_FIELDS])
-_AUDIT_FIELDS = [field.name for field in fields(AuditRecord) if field.name != "time_s"]
-_AUDIT_SQL = ", ".join(["time_ms", *_AUDIT_FIELDS])
+_AUDIT_SQL = ", ".join(f'"{name}"' for name in ["time_ms", *_AUDIT_FIELDS])
 
 
 def add_event(db: sqlite3.Connection, event: AlarmEvent, earlier_runs: int) -> None:
@@ -81,12 +95,7 @@ def events(
 
 
 def _event(time_ms: int, event_id: str, change: str, *alarm: Any) -> AlarmEvent:
-    row = dict(zip(_ALARM_FIELDS, alarm, strict=True))
-    row["kind"], row["priority"] = Kind(row["kind"]), Priority(row["priority"])
-    row["level"] = None if row["level"] is None else Level(row["level"])
-    row |= {name: math.nan for name in ("value", "limit") if row[name] is None}
-    row |= {name: bool(row[name]) for name in ("active", "acknowledged", "latched", "one_shot", "in_service")}
-    return AlarmEvent(event_id, time_ms / 1000, Change(change), Alarm(**row))
+    return AlarmEvent(event_id, time_ms / 1000, Change(change), Alarm(**_restored("alarms", alarm)))
 
 
 def records(
@@ -98,41 +107,24 @@ def records(
     commands_only: bool = False,
 ) -> list[AuditRecord]:
     query = f"SELECT {_AUDIT_SQL} FROM audit WHERE {'is_command AND ' * commands_only}{_within(newest_first)}"
-    return [_record(*row) for row in db.execute(query, (start_ms, end_ms, limit))]
+    rows = db.execute(query, (start_ms, end_ms, limit))
+    return [AuditRecord(time_ms / 1000, **_restored("audit", values)) for time_ms, *values in rows]
 
 
-def _record(time_ms: int, *values: Any) -> AuditRecord:
-    row = dict(zip(_AUDIT_FIELDS, values, strict=True))
-    row |= {name: bool(row[name]) for name in ("accepted", "is_command")}
-    return AuditRecord(time_ms / 1000, **row)
-
-
-def _names(column: str, codes: type[IntEnum]) -> str:
-    return f"CASE {column} {' '.join(f'WHEN {code:d} THEN {code.name.lower()!r}' for code in codes)} END"
-
-
-_SHOWN = {
-    "time": "time_ms",
-    "level": _names("level", Level),
-    "priority": _names("priority", Priority),
-    "shelved_until": "CAST(round(shelved_until_s * 1000) AS INTEGER)",
-} | {name: f'iif(abs("{name}") < 1e999, "{name}", NULL)' for name in ("value", "limit")}
-
-
-def _shown(journal: Journal) -> str:
-    return ", ".join(_SHOWN.get(name, name) for name in COLUMNS[journal])
+def _restored(journal: Journal, values: Sequence[Any]) -> dict[str, Any]:
+    return {f.name: f.restored(value) for f, value in zip(FIELDS[journal].values(), values, strict=True)}
 
 
 def rows_between(
     db: sqlite3.Connection, journal: Journal, start_ms: int, end_ms: int, source: str | None = None
 ) -> sqlite3.Cursor:
     """Plain values for `COLUMNS`, with None for no value. Only alarms have a `source`."""
-    query = f"SELECT {_shown(journal)} FROM {journal} WHERE {_of_source(db, source)} AND {_within(False)}"
+    query = f"SELECT {_SHOWN[journal]} FROM {journal} WHERE {_of_source(db, source)} AND {_within(False)}"
     return db.execute(query, (source, start_ms, end_ms, NO_LIMIT))
 
 
 def rows_after(db: sqlite3.Connection, journal: Journal, after: int, limit: int) -> list[dict[str, Any]]:
     """The same by name, in the order of storing, each with its `id`."""
-    query = f"SELECT id, {_shown(journal)} FROM {journal} WHERE id > ? ORDER BY id LIMIT ?"
+    query = f"SELECT id, {_SHOWN[journal]} FROM {journal} WHERE id > ? ORDER BY id LIMIT ?"
     names = ["id", *COLUMNS[journal]]
     return [dict(zip(names, row, strict=True)) for row in db.execute(query, (after, limit))]

@@ -102,16 +102,18 @@ class SegmentWriter:
         _write(self._cells, [*keys, *values])
         self._groups += 1
 
-    def finish(self, note: Mapping[str, Any]) -> None:
-        """`note` goes into both footers."""
+    def finish(self, note: Mapping[str, Any], durable: bool = True) -> None:
+        """`note` goes into both footers. Files that are not `durable` are not synced."""
         for writer, path in zip((self._cells, self._strings), self._paths, strict=True):
             writer.add_key_value_metadata({_NOTE: json.dumps(note)})
             writer.close()
-            with partial(path).open("rb") as file:
-                os.fsync(file.fileno())
+            if durable:
+                with partial(path).open("rb") as file:
+                    os.fsync(file.fileno())
             partial(path).replace(path)
-        for folder in self._paths[0].parents[:3]:
-            sync_folder(folder)
+        if durable:
+            for folder in self._paths[0].parents[:3]:
+                sync_folder(folder)
 
     def abandon(self) -> None:
         _abandon(self._cells)

@@ -4,7 +4,6 @@ Readers see only listed segments. Whatever a crash leaves pending is deleted, an
 Call these with the catalog's `filing` lock held.
 """
 
-import fcntl
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,8 +13,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from historian.store.block import Block
-from historian.store.catalog import FORMAT_VERSION, Catalog, counter, locked, reading
+from historian.store.catalog import FORMAT_VERSION, Catalog, counter, reading
 from historian.store.columns import Tier
+from historian.store.locks import locked
 from historian.store.parquet import Part, SegmentWriter, files_of, partial
 
 PART_COLUMNS = "string, position, parts.first_ms, parts.last_ms, rows, cells, first_group, band"
@@ -127,7 +127,7 @@ def parts_of(db: sqlite3.Connection, segment: int) -> list[Part]:
 def has_readers(folder: Path) -> bool:
     """Readers share a lock on the folder from before they look at the catalog until their last file."""
     try:
-        with locked(folder, fcntl.LOCK_EX | fcntl.LOCK_NB):
+        with locked(folder, wait=False):
             return False
     except BlockingIOError:
         return True

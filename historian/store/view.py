@@ -1,6 +1,5 @@
 """One string's history over a range, as it stood at one instant, whether sealed or not."""
 
-import fcntl
 import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,10 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from historian.store.block import Block, Selection, join, regroup
-from historian.store.catalog import CATALOG, cell_counts, layouts, locked, reading
+from historian.store.catalog import CATALOG, cell_counts, layouts, reading
 from historian.store.columns import DAY_MS, Tier
 from historian.store.damage import report_damage
 from historian.store.frames import DamagedFrameError, Frame, FrameRun, decode
+from historian.store.locks import shared
 from historian.store.parquet import DamagedFileError, Part, SegmentReader
 from historian.store.segments import PART_COLUMNS
 from plant.support.errors import InputError
@@ -51,7 +51,7 @@ def holding_files(folder: Path) -> Iterator[None]:
     if not folder.is_dir():
         raise InputError(f"{folder.parent}: there is no history here. Check the data folder.")
     try:
-        with locked(folder, fcntl.LOCK_SH):
+        with shared(folder):
             yield
     except PermissionError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check its owner and mode.") from None

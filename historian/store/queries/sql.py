@@ -58,7 +58,7 @@ def run_sql(folder: Path, query: str, strings: Sequence[str], zone: tzinfo) -> I
     offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
     with (
         holding_files(folder),
-        TemporaryDirectory(prefix="cellward-sql-") as scratch,
+        TemporaryDirectory(prefix="cellward-sql-", ignore_cleanup_errors=True) as scratch,
         closing(duckdb.connect(config={**offline, "temp_directory": f"{scratch}/spill"})) as db,
     ):
         try:
@@ -153,7 +153,7 @@ def _write_unsealed(stem: Path, tier: Tier, views: Iterator[tuple[str, View]], w
             blocks: Iterator[Block] = view.rows(Selection.of_band(Tier.RAW, cells), STATISTICS)
             for block in blocks:
                 writer.add(string, len(cells), cells, block)
-        writer.finish({})
+        writer.finish({}, durable=False)
     finally:
         writer.abandon()
 

@@ -19,7 +19,8 @@ from historian.store.columns import (
     state_names,
     whole_buckets,
 )
-from historian.store.journals import COLUMNS, Journal, rows_between
+from historian.store.journal_fields import Journal
+from historian.store.journals import COLUMNS, rows_between
 from historian.store.view import viewing
 from plant.columns import Floats
 from plant.signals import Signal
