@@ -12,7 +12,7 @@ from pydantic import HttpUrl
 from plant.config.services.historian import ForwardConfig
 
 _TIMEOUT_S = 60.0
-_LONGEST_REPLY = 1 << 16
+_LONGEST_REPLY = 1 << 24
 
 
 class ForwardingError(Exception):

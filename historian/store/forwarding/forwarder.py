@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 
 from pydantic import HttpUrl
 
@@ -14,6 +13,8 @@ from historian.store.columns import Tier
 from historian.store.damage import report_damage
 from historian.store.forwarding import schema
 from historian.store.forwarding.client import ForwardingError, execute
+from historian.store.forwarding.migration import prepare
+from historian.store.journal_fields import Journal
 from historian.store.parquet import DamagedFileError, SegmentReader, bands
 from historian.store.segments import parts_of
 from historian.store.view import holding_files
@@ -38,15 +39,17 @@ class Forwarder:
 
     def catch_up(self) -> None:
         """Raises `ForwardingError`."""
-        for step in (partial(self._journal, "alarms"), partial(self._journal, "audit"), self._segment):
-            while step():
+        for name in journals.COLUMNS:
+            while self._journal(name):
                 pass
+        while self._segment():
+            pass
 
     def _watermark(self, what: str) -> str:
         """Another server or database starts from the beginning."""
         return f"forwarded {what} to {self._config.url}{self._config.database}"
 
-    def _journal(self, name: journals.Journal) -> bool:
+    def _journal(self, name: Journal) -> bool:
         with reading(self._catalog.folder) as db:
             rows = journals.rows_after(db, name, counter(db, self._watermark(name)), _JOURNAL_ROWS)
         if rows:
@@ -83,26 +86,21 @@ class Forwarder:
         return True
 
     def _send(self, table: str, rows: bytes) -> None:
-        self._pause()
         config = self._config
         if not self._is_prepared:
-            for url in (config.url, *config.other_servers):
-                _prepare(config, url)
+            prepare(config, self._site, schema.TABLES, self._execute)
             self._is_prepared = True
-        execute(config, config.url, schema.insert(config, table), rows)
+        try:
+            self._execute(config.url, schema.insert(config, table), rows)
+        except ForwardingError:
+            self._is_prepared = False  # the server may have been replaced, or restored from a backup
+            raise
+
+    def _execute(self, url: HttpUrl, statement: str, rows: bytes | None = None) -> str:
+        self._pause()
+        return execute(self._config, url, statement, rows)
 
     def _confirm(self, what: str, key: int) -> None:
         self._pause()
         with self._catalog.writing() as db:
             set_counter(db, self._watermark(what), key)
-
-
-def _prepare(config: ForwardConfig, url: HttpUrl) -> None:
-    *_, found = (execute(config, url, statement) for statement in schema.format_statements(config))
-    if found != str(schema.FORMAT):
-        raise ForwardingError(
-            f"{url}: database `{config.database}` has format {found[:20]}, from a newer Cellward. "
-            "Upgrade this site, or name another `database`."
-        )
-    for statement in schema.definitions(config, execute(config, url, "SELECT version()")):
-        execute(config, url, statement)

@@ -1,13 +1,13 @@
-"""The fleet's tables, and rows for them, in SQL and formats that ClickHouse 18 and current releases share.
+"""The fleet's tables, and rows for them, in formats that ClickHouse 18 and current releases share.
 
 `NAME_rows` holds a server's rows, and `NAME_all` spreads them over a cluster. The view `NAME` has the columns
 of the local SQL table, and reads with FINAL, so a batch that was sent twice counts once.
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,109 +21,82 @@ from historian.store.columns import (
     Tier,
     state_names,
 )
+from historian.store.journal_fields import Journal
 from historian.store.journals import COLUMNS
 from plant.config.services.historian import ForwardConfig
 from plant.signals import Signal
 
 FORMAT = 1
-"""Of these tables. The database keeps it in the view `layout`."""
-_FIRST_MODERN = 21
-"""From this major version on there are codecs, TTLs and DateTime64."""
-_SECOND = "toDateTime(intDiv(time_ms, 1000), 'UTC')"
+"""Of these tables. The database keeps it in the view `layout`. Added tables and columns leave it as it is."""
 _JOURNAL_TYPES = {"text": "String", "flag": "UInt8", "number": "Float64", "count": "Int64", "time": "Int64"}
+NO_VALUE = {f"Int{bits}": -(2 ** (bits - 1)) for bits in (32, 64)}
+"""In place of NULL, which keeps a signal's rows of one width, so numpy can lay them out."""
+
+
+class Declaration(NamedTuple):
+    """One fact about a table: that it has a column, or that a code in a column has a name."""
+
+    table: str
+    column: str
+    type: str
+    shown_as: str
+    divisor: int = 0
+    """Only numbers have one."""
+    code: int = 0
+    state: str = ""
 
 
 @dataclass(frozen=True)
-class _Table:
-    stored: Mapping[str, str]
-    """Types by name, after `site`."""
-    shown: Sequence[str]
-    order: str
-    shard_by: str = "site"
+class Table:
+    keys: Mapping[str, str]
+    """Types by name, after `site`. With `site` they tell one row from another, so they never change."""
+    declarations: Sequence[Declaration]
+    """Of the other columns."""
+    is_series: bool
+    subsets: Mapping[str, str] = field(default_factory=dict)
+    """Further views, and the condition of each."""
+
+    @property
+    def columns(self) -> list[str]:
+        """In the order of an insert, after `site`."""
+        return list(dict.fromkeys([*self.keys, *(declared.column for declared in self.declarations)]))
 
 
 def _series(
-    keys: dict[str, str], signals: Mapping[str, Signal], columns: Mapping[str, Column], bits: int
-) -> _Table:
-    """The lowest integer stands for no value, which keeps rows of one width, so numpy can lay them out."""
-    stored, shown = dict(keys), list(keys)
+    table: str, keys: dict[str, str], signals: Mapping[str, Signal], columns: Mapping[str, Column], kind: str
+) -> Table:
+    declarations = []
     for name, signal in signals.items():
-        stored[raw := f"{name}_x{columns[name].scale}"] = f"Int{bits}"
-        value = f"nullIf({raw}, {-(2 ** (bits - 1))})"
-        if names := state_names(signal):
-            value = f"nullIf(transform({raw}, {list(names)}, {list(names.values())}, ''), '')"
-        elif signal.kind == "number":
-            value += f" / {columns[name].scale}"
-        shown.append(f"{value} AS {name}")
-    return _Table(stored, shown, ", ".join(keys), "site, string")
+        scale = columns[name].scale
+        column = Declaration(table, f"{name}_x{scale}", kind, name, scale * (signal.kind == "number"))
+        states = [column._replace(code=code, state=state) for code, state in state_names(signal).items()]
+        declarations += [column, *states]
+    return Table(keys, declarations, is_series=True)
 
 
-def _journal(columns: Mapping[str, str], order: str) -> _Table:
-    stored = {"time_ms": "Int64"}
-    stored |= {name: f"Nullable({_JOURNAL_TYPES[kind]})" for name, kind in columns.items() if name != "time"}
-    stored[order] = "String" if order in columns else "Int64"
-    return _Table(stored, [f"`{name}`" for name in stored], f"time_ms, {order}")
+def _journal(table: Journal, key: dict[str, str], **subsets: str) -> Table:
+    declarations = [
+        Declaration(table, name, f"Nullable({_JOURNAL_TYPES[kind]})", name)
+        for name, kind in COLUMNS[table].items()
+        if name not in ("time", *key)
+    ]
+    return Table(_TIME | key, declarations, is_series=False, subsets=subsets)
 
 
-_STRING, _TIME = {"string": "String"}, {"time_ms": "Int64"}
-_TABLES = {
-    "cells": _series(_STRING | {"cell": "UInt16"} | _TIME, STORED_CELL_SIGNALS, CELL_COLUMNS[Tier.RAW], 32),
-    "strings": _series(_STRING | _TIME, STORED_STRING_SIGNALS, STRING_COLUMNS[Tier.RAW], 64),
-    "alarms": _journal(COLUMNS["alarms"], "event_id"),
-    "audit": _journal(COLUMNS["audit"], "id"),
+_STRING, _CELL, _TIME = {"string": "String"}, {"cell": "UInt16"}, {"time_ms": "Int64"}
+TABLES = {
+    "cells": _series("cells", _STRING | _CELL | _TIME, STORED_CELL_SIGNALS, CELL_COLUMNS[Tier.RAW], "Int32"),
+    "strings": _series("strings", _STRING | _TIME, STORED_STRING_SIGNALS, STRING_COLUMNS[Tier.RAW], "Int64"),
+    "alarms": _journal("alarms", {"event_id": "String"}),
+    "audit": _journal("audit", {"id": "Int64"}, commands="is_command = 1"),
 }
 
 
-def format_statements(config: ForwardConfig) -> tuple[str, ...]:
-    """They mark a new database with this format. The last one answers with the format that it has."""
-    database = f"`{config.database}`"
-    return (
-        f"CREATE DATABASE IF NOT EXISTS {database}",
-        f"CREATE VIEW IF NOT EXISTS {database}.layout AS SELECT {FORMAT} AS version",
-        f"SELECT version FROM {database}.layout",
-    )
-
-
-def definitions(config: ForwardConfig, version: str) -> Iterator[str]:
-    """The statements that make one server's tables. They change nothing that exists."""
-    is_modern = int(version.partition(".")[0]) >= _FIRST_MODERN
-    database = config.database
-    for name, table in _TABLES.items():
-        is_series = name in ("cells", "strings")
-        codec = " CODEC(Delta, ZSTD)" if is_modern and is_series else ""
-        columns = ", ".join(
-            f"`{column}` {kind}{codec if kind != 'String' else ''}"
-            for column, kind in {"site": "String", **table.stored}.items()
-        )
-        ttl = f" TTL {_SECOND} + INTERVAL {config.keep_days} DAY" if codec and config.keep_days else ""
-        rows = f"`{database}`.{name}_rows"
-        yield (
-            f"CREATE TABLE IF NOT EXISTS {rows} ({columns}) ENGINE = ReplacingMergeTree() "
-            f"PARTITION BY toYYYYMM({_SECOND}) ORDER BY (site, {table.order}){ttl}"
-        )
-        if config.cluster:
-            # A row always goes to the same shard, or FINAL would not see its copies.
-            yield (
-                f"CREATE TABLE IF NOT EXISTS {_target(config, name)} AS {rows} ENGINE = "
-                f"Distributed('{config.cluster}', '{database}', '{name}_rows', cityHash64({table.shard_by}))"
-            )
-        time = "fromUnixTimestamp64Milli(time_ms, 'UTC')" if is_modern else _SECOND
-        yield (
-            f"CREATE VIEW IF NOT EXISTS `{database}`.{name} AS "
-            f"SELECT site, {time} AS time, {', '.join(table.shown)} FROM {_target(config, name)} FINAL"
-        )
-    commands = f"SELECT * FROM `{database}`.audit WHERE is_command = 1"
-    yield f"CREATE VIEW IF NOT EXISTS `{database}`.commands AS {commands}"
-
-
-def _target(config: ForwardConfig, name: str) -> str:
-    return f"`{config.database}`.{name}_{'all' if config.cluster else 'rows'}"
-
-
 def insert(config: ForwardConfig, name: str) -> str:
-    columns = ", ".join(f"`{column}`" for column in ("site", *_TABLES[name].stored))
-    form = "RowBinary" if name in ("cells", "strings") else "JSONEachRow"
-    return f"INSERT INTO {_target(config, name)} ({columns}) FORMAT {form}"
+    columns = ", ".join(f"`{column}`" for column in ("site", *TABLES[name].columns))
+    target = f"`{config.database}`.{name}_{'all' if config.cluster else 'rows'}"
+    form = "RowBinary" if TABLES[name].is_series else "JSONEachRow"
+    return f"INSERT INTO {target} ({columns}) FORMAT {form}"
 
 
 def cell_rows(site: str, string: str, band: range, block: Block) -> bytes:
@@ -138,8 +111,10 @@ def string_rows(site: str, string: str, block: Block) -> bytes:
 
 
 def journal_rows(site: str, name: str, rows: Iterable[Mapping[str, Any]]) -> bytes:
+    columns = TABLES[name].columns
+
     def plain(row: Mapping[str, Any]) -> dict[str, Any]:
-        return {"site": site} | {c: row["time" if c == "time_ms" else c] for c in _TABLES[name].stored}
+        return {"site": site} | {c: row["time" if c == "time_ms" else c] for c in columns}
 
     return "\n".join(json.dumps(plain(row), ensure_ascii=False) for row in rows).encode()
 

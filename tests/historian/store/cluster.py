@@ -1,11 +1,14 @@
-"""Shards of clickhouse-server on loopback."""
+"""Shards of clickhouse-server on loopback, and a current engine in this process."""
 
 import os
 import shutil
 import subprocess
+from contextlib import contextmanager
 
 import httpx
+import pytest
 
+from historian.store.forwarding.client import ForwardingError
 from tests.service import eventually, free_port
 
 PROGRAM = shutil.which("clickhouse-server", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
@@ -54,3 +57,44 @@ class Shard:
             return self.query("SELECT 1")
         except httpx.TransportError:
             return None
+
+
+class Embedded:
+    """A current engine, in this process, as the only shard of its cluster."""
+
+    url = "http://127.0.0.1:1"
+
+    def __init__(self, folder):
+        module = pytest.importorskip("chdb.session", reason="chdb is not installed")
+        self.folder, port = folder, free_port()
+        folder.mkdir()
+        cluster = f"<remote_servers><fleet>{_SHARD.format(port)}</fleet></remote_servers>"
+        (folder / "config.xml").write_text(f"<clickhouse><tcp_port>{port}</tcp_port>{cluster}</clickhouse>")
+        self._session = module.Session(f"{folder}/data?config-file={folder}/config.xml")
+
+    def query(self, sql, rows=None):
+        if rows is not None:
+            (self.folder / "rows").write_bytes(rows)
+            sql = sql.replace(" FORMAT ", f" FROM INFILE '{self.folder}/rows' FORMAT ")
+        try:
+            return str(self._session.query(sql, "TSV") or "").strip()
+        except RuntimeError as error:
+            raise ForwardingError(str(error)) from None
+
+    def kill(self):
+        self._session.close()
+
+
+@contextmanager
+def two_shards(folder):
+    if PROGRAM is None:
+        pytest.skip("clickhouse-server is not on PATH or in /usr/sbin")
+    ports = [free_port(), free_port()]
+    both = [Shard(folder / f"shard{port}", port, ports) for port in ports]
+    try:
+        for shard in both:
+            shard.start()
+        yield both
+    finally:
+        for shard in both:
+            shard.kill()

@@ -10,9 +10,9 @@ from historian.store.forwarding import forwarder
 from plant.alarms import Kind
 from plant.commands import Acknowledge
 from plant.config.services.historian import ForwardConfig
-from tests.historian.store.cluster import PROGRAM, Shard
+from tests.historian.store.cluster import Embedded, two_shards
 from tests.historian.store.rig import active, make_samples, recording, wander
-from tests.service import eventually, free_port
+from tests.service import eventually
 
 EVERY_CELL = (
     "SELECT string, cell, {time} AS time_ms, voltage_v, temperature_c, soc_pct, moved_ah, quality "
@@ -47,17 +47,8 @@ def eventful(bench):
 
 @pytest.fixture
 def shards(tmp_path):
-    if PROGRAM is None:
-        pytest.skip("clickhouse-server is not on PATH or in /usr/sbin")
-    ports = [free_port(), free_port()]
-    both = [Shard(tmp_path / f"shard{port}", port, ports) for port in ports]
-    try:
-        for shard in both:
-            shard.start()
+    with two_shards(tmp_path) as both:
         yield both
-    finally:
-        for shard in both:
-            shard.kill()
 
 
 @pytest.mark.parametrize("victim", [0, 1], ids=["the one that takes the inserts", "the other"])
@@ -129,21 +120,17 @@ def test_a_database_of_a_newer_format_is_left_alone(tmp_path, shards):
 
 
 def test_a_current_engine_takes_the_same_sql_with_codecs_and_a_ttl(tmp_path, monkeypatch):
-    session = pytest.importorskip("chdb.session", reason="chdb is not installed").Session(
-        str(tmp_path / "chdb")
-    )
+    engine = Embedded(tmp_path / "chdb")
 
     def execute(config, url, statement, rows=None):
         if rows is not None:
-            (tmp_path / "rows").write_bytes(rows)
-            statement = statement.replace(" FORMAT ", f" FROM INFILE '{tmp_path / 'rows'}' FORMAT ")
-            session.query(statement)  # twice, as after a lost reply
-        return str(session.query(statement, "TSV") or "").strip()
+            engine.query(statement, rows)  # twice, as after a lost reply
+        return engine.query(statement, rows)
 
     def ask(sql):
-        return str(session.query(sql, "CSVWithNames"))
+        return engine.query(f"{sql} FORMAT CSVWithNames")
 
-    data, forward = tmp_path / "data", {"url": "http://127.0.0.1:1", "keep_days": 20000, "retry_s": 0.05}
+    data, forward = tmp_path / "data", {"url": engine.url, "keep_days": 20000, "retry_s": 0.05}
     monkeypatch.setattr(forwarder, "execute", execute)
     with recording(data) as bench:
         eventful(bench)
@@ -157,7 +144,7 @@ def test_a_current_engine_takes_the_same_sql_with_codecs_and_a_ttl(tmp_path, mon
         assert "CODEC(Delta" in definition
         assert "TTL" in definition
     finally:
-        session.close()
+        engine.kill()
 
 
 def test_a_login_in_the_address_is_refused():
