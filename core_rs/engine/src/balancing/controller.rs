@@ -1,33 +1,10 @@
 //! Cellward's side of a balancing method.
 
-use super::{Command, Feedback, Permit};
+use super::{Command, Feedback, Level, Permit};
 use crate::Invalid;
 
 /// The policy that works off the ledger's surplus. Every method has it.
 pub const CHARGE_POLICY: &str = "charge";
-
-/// What a cell's surplus is counted from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Level {
-    /// The cell that is furthest from full, for a circuit that can only take charge out.
-    Emptiest,
-    /// The string's mean, for one that can move charge both ways.
-    Mean,
-    /// The cell that is nearest to full, for one that can only put charge in.
-    Fullest,
-}
-
-impl Level {
-    /// This level among the cells' charges, each counted from full. NaN is passed over.
-    pub fn of(self, charges_ah: impl Iterator<Item = f64> + Clone) -> f64 {
-        let known = charges_ah.filter(|ah| !ah.is_nan());
-        match self {
-            Self::Emptiest => known.fold(f64::NAN, f64::min),
-            Self::Fullest => known.fold(f64::NAN, f64::max),
-            Self::Mean => known.clone().sum::<f64>() / known.count() as f64,
-        }
-    }
-}
 
 /// What a controller may know in one scan. A voltage or temperature that is not good is NaN.
 #[derive(Debug, Clone, Copy)]

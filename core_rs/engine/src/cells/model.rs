@@ -115,7 +115,9 @@ impl CellModel {
 
     /// Built on first use, and shared by every size of this model.
     pub(super) fn soc_table(&self) -> &SocTable {
-        self.soc_table.get_or_init(|| SocTable::of(self))
+        self.soc_table.get_or_init(|| {
+            SocTable::of(|soc, state| self.rest_v(soc, state), |volts, state| self.soc_at(volts, state))
+        })
     }
 
     /// Volts per unit of state of charge.

@@ -1,7 +1,5 @@
 //! The rest voltage turned round: state of charge by voltage and hysteresis, without a search.
 
-use super::CellModel;
-
 const VOLTAGES: usize = 4096;
 const STATES: usize = 21;
 /// A cell can be taken a little beyond what the model calls empty and full.
@@ -23,14 +21,15 @@ pub struct Branch<'a> {
 }
 
 impl SocTable {
-    pub fn of(model: &CellModel) -> Self {
+    /// From a model's curve and its inverse. The second argument of each is the hysteresis state.
+    pub fn of(rest_v: impl Fn(f64, f64) -> f64, soc_at: impl Fn(f64, f64) -> f64) -> Self {
         let (empty, full) = SOC_RANGE;
-        let lowest_v = model.rest_v(empty, -1.0);
-        let step_v = (model.rest_v(full, 1.0) - lowest_v) / (VOLTAGES - 1) as f64;
+        let lowest_v = rest_v(empty, -1.0);
+        let step_v = (rest_v(full, 1.0) - lowest_v) / (VOLTAGES - 1) as f64;
         let rows = (0..STATES).map(|state| {
             let hysteresis = 2.0 * state as f64 / (STATES - 1) as f64 - 1.0;
             std::array::from_fn(|step| {
-                model.soc_at(lowest_v + step as f64 * step_v, hysteresis).clamp(empty, full) as f32
+                soc_at(lowest_v + step as f64 * step_v, hysteresis).clamp(empty, full) as f32
             })
         });
         Self { lowest_v: lowest_v as f32, steps_per_v: step_v.recip() as f32, rows: rows.collect() }

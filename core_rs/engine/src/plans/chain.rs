@@ -8,7 +8,7 @@
 //! 92%. So the links are taken from two sweeps, one from each end, joined at the cell where they agree
 //! best. If they left `r` over at every cell, the level could be `r / cells` higher; so that is rounding.
 
-use super::optimal::{greatest, least};
+use super::span::{greatest, least};
 
 /// Each Newton step goes this much further, as a share of the spread, to end on the side that is feasible.
 const OVERSTEP: f64 = 1e-14;

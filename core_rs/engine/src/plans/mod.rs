@@ -3,6 +3,7 @@
 mod chain;
 mod optimal;
 mod phases;
+mod span;
 mod states;
 mod voltage_limits;
 mod window;

@@ -7,6 +7,7 @@
 use std::str::FromStr;
 
 use super::chain::level_chain;
+use super::span::{Span, greatest, least};
 use super::{each_cell, window};
 use crate::invalid::above_zero;
 use crate::{Invalid, require, same_length};
@@ -67,13 +68,6 @@ pub struct Plan {
     pub hours: f64,
 }
 
-/// The levels at which one cell needs no work.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Span {
-    pub low_ah: f64,
-    pub high_ah: f64,
-}
-
 /// # Errors
 /// When an argument is out of range, or aligning at the top would take a cell below empty.
 pub fn plan_balancing(
@@ -116,14 +110,6 @@ pub fn plan_balancing(
     let moved_ah = channels.iter().fold(0.0, |sum, ah| sum + ah.abs());
     let hours = channels.iter().fold(0.0, |most, ah| ah.abs().max(most)) / current_a;
     Ok(Plan { delta_ah, link_ah, moved_ah, hours })
-}
-
-pub(super) fn least(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(f64::INFINITY, f64::min)
-}
-
-pub(super) fn greatest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(f64::NEG_INFINITY, f64::max)
 }
 
 fn cell_by_cell(spans: &[Span], level_ah: f64) -> (f64, Vec<f64>, Vec<f64>) {

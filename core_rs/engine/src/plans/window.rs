@@ -6,7 +6,7 @@
 //! level, one pass along the chain finds the prices, and so the cost and its slope. The cost is convex in
 //! the level, and the crossing of two tangents closes in on its minimum.
 
-use super::optimal::{Span, greatest, least};
+use super::span::{Span, greatest, least};
 
 /// The search ends when the cost is known to be within this share of the least.
 const GAP: f64 = 1e-6;

@@ -7,7 +7,7 @@
 mod ranking;
 mod selection;
 
-use super::{CHARGE_POLICY, Circuit, Controller, Setting, Setup};
+use super::Method;
 use crate::Invalid;
 
 macro_rules! methods {
@@ -34,34 +34,6 @@ methods! {
     modular = 5,
 }
 
-/// What a method tells the rest of Cellward about itself.
-#[derive(Debug)]
-pub struct Spec {
-    /// One sentence, for the reference and for `cellward compare`.
-    pub about: &'static str,
-    /// Its own rules. Every method also has the charge policy.
-    pub rules: &'static [&'static str],
-    /// The name of each action code, from 0, which is idle.
-    pub actions: &'static [&'static str],
-    /// The default of `current_a` in the site file.
-    pub current_a: f64,
-    /// The keys of `[strings.balancing.settings]`.
-    pub settings: &'static [Setting],
-}
-
-type BuildController = fn(&Setup) -> Result<Box<dyn Controller>, Invalid>;
-/// The second argument seeds the circuit's tolerances and noise.
-type BuildCircuit = fn(&Setup, u64) -> Box<dyn Circuit>;
-
-#[derive(Debug)]
-pub struct Method {
-    pub name: &'static str,
-    pub code: u16,
-    pub spec: Spec,
-    pub controller: BuildController,
-    pub circuit: BuildCircuit,
-}
-
 impl Method {
     /// # Errors
     /// When no method has this name.
@@ -69,20 +41,6 @@ impl Method {
         METHODS.iter().find(|method| method.name == name).ok_or_else(|| {
             let names: Vec<_> = METHODS.iter().map(|method| method.name).collect();
             Invalid(format!("there is no balancing method {name:?}. Use one of: {}.", names.join(", ")))
-        })
-    }
-
-    /// The default first.
-    pub fn policies(&self) -> impl Iterator<Item = &'static str> {
-        std::iter::once(CHARGE_POLICY).chain(self.spec.rules.iter().copied())
-    }
-
-    /// # Errors
-    /// When this method has no such policy.
-    pub fn policy(&self, name: &str) -> Result<&'static str, Invalid> {
-        self.policies().find(|policy| *policy == name).ok_or_else(|| {
-            let names = self.policies().collect::<Vec<_>>().join(", ");
-            Invalid(format!("method {} has no policy {name:?}. Use one of: {names}.", self.name))
         })
     }
 }

@@ -5,7 +5,7 @@
 
 #![allow(clippy::inline_always)]
 
-use super::history::Shared;
+use super::shared::{Shared, is_read};
 use crate::cells::model::{REFERENCE_C, ZERO_CELSIUS_K};
 use crate::cells::soc_table::SOC_RANGE;
 
@@ -36,7 +36,6 @@ const RESISTANCE_NOISE: f32 = 1e-6;
 const STEP_ERROR: (f32, f32) = (0.002, 0.1);
 /// At a knee, a step also moves the voltage as this much state of charge would, which is no resistance.
 const KNEE_ERROR: f32 = 0.005;
-const BELIEVABLE_V: f32 = 10.0;
 
 pub const FIELDS: usize = 11;
 
@@ -85,10 +84,6 @@ struct Window {
     half: f32,
     /// The voltage that `half` stands for.
     margin_v: f32,
-}
-
-pub fn is_read(voltage_v: f32) -> bool {
-    voltage_v.abs() < BELIEVABLE_V
 }
 
 /// The greater, or `bound` if `value` is NaN. One instruction, which `f32::max` is not.

@@ -1,9 +1,8 @@
 //! What all cells of a string have been through together, and so is worked out once per step.
 
 use super::Measurement;
-use super::filter::is_read;
+use super::shared::{Shared, is_read};
 use crate::cells::model::{hysteresis_after, settled};
-use crate::cells::soc_table::Branch;
 use crate::cells::{CellModel, HOURS_PER_MONTH, SECONDS_PER_HOUR};
 
 /// A step longer than this is a gap: the current at its end says nothing about the time before.
@@ -55,34 +54,6 @@ pub struct History {
     pub since_a: f64,
     pub since_rc_v: f64,
     pub since_soc: f64,
-}
-
-/// The terms of one step that are the same for every cell.
-#[derive(Clone, Copy)]
-pub struct Shared<'a> {
-    /// The highest and the lowest that the rest voltage curve can lie, given the hysteresis.
-    pub charged: Branch<'a>,
-    pub discharged: Branch<'a>,
-    pub activation_k: f32,
-    pub series_ohm: f32,
-    pub error_v: f32,
-    pub current_a: f32,
-    pub believable_a: f32,
-    pub soc_per_a: f32,
-    pub soc_per_bias_a: f32,
-    pub self_discharge: f32,
-    pub soc_noise: f32,
-    pub scale_noise: f32,
-    pub bias_change_a: f32,
-    pub bias_variance: f32,
-    pub rc_v: f32,
-    pub drop_error_v: f32,
-    pub any_read: bool,
-    pub look: f32,
-    /// The change in the model's series drop since the last voltages, or 0 if it shows no resistance.
-    pub step_v: f32,
-    pub step_rc_v: f32,
-    pub step_soc: f32,
 }
 
 fn rated_a(model: &CellModel) -> f64 {

@@ -4,6 +4,7 @@ mod filter;
 mod gauge;
 mod history;
 mod saved;
+mod shared;
 mod sweep;
 
 use filter::Cell;

@@ -5,7 +5,7 @@
 use multiversion::multiversion;
 
 use super::filter::{Cell, FIELDS, Reading, at_least, at_most};
-use super::history::Shared;
+use super::shared::Shared;
 use super::{CellEstimates, Measurement};
 
 pub const WIDTH: usize = 16;
