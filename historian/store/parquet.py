@@ -32,6 +32,8 @@ _NAME = pa.dictionary(pa.int32(), pa.string())
 _TIME = pa.timestamp("ms", "UTC")
 _POOL = pa.system_memory_pool()
 _TIME_COLUMN = Column("time", 1)
+_LONG_PAGES = {"max_rows_per_page": 1 << 20} if int(pa.__version__.partition(".")[0]) >= 23 else {}
+"""From version 23, pyarrow ends a page at 20,000 rows unless told otherwise."""
 
 
 class DamagedFileError(Exception):
@@ -141,8 +143,8 @@ def _open(path: Path, keys: list[tuple[str, Any]], columns: Mapping[str, Column]
         write_page_checksum=True,
         store_schema=False,
         write_batch_size=1 << 14,
-        max_rows_per_page=1 << 20,
         memory_pool=_POOL,
+        **_LONG_PAGES,
     )
 
 
