@@ -91,7 +91,7 @@ def _candidates(
         gram, moment = (extra_a * weight) @ extra_a.T, extra_a @ (weight * drop_v)
         square = weight @ drop_v**2
         for chosen in choices:
-            ohms = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], moment[chosen])[0]
+            ohms = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], moment[chosen], rcond=None)[0]
             if np.all(ohms > 0):
                 error_v = float(np.sqrt(max(square - ohms @ moment[chosen], 0)))
                 rc = [(float(ohm), TAUS_S[pair - 1]) for ohm, pair in zip(ohms[1:], chosen[1:], strict=True)]

@@ -80,7 +80,7 @@ def _resistance_ohm(current_a: Floats, drawn_ah: Floats, voltage_v: Floats, unbr
     terms, falls_v = np.column_stack([steps_a, drawn_ah[1:]])[usable], falls_v[usable]
     weight = np.ones(len(terms))
     for _ in range(8):  # least absolute error, so that the knees of the curve do not count
-        fit = np.linalg.lstsq(terms * weight[:, None], falls_v * weight)[0]
+        fit = np.linalg.lstsq(terms * weight[:, None], falls_v * weight, rcond=None)[0]
         weight = np.maximum(np.abs(falls_v - terms @ fit), 0.001) ** -0.5
     return max(float(fit[0]), 0.0)
 
