@@ -4,7 +4,13 @@ What this module exports is the public Python API, and `api` holds it. `commands
 `service` the running product.
 """
 
+# ruff: noqa: E402 (the guard comes before the imports that it guards)
+
 from typing import TYPE_CHECKING
+
+from cellward import shadowing
+
+shadowing.guard_imports()
 
 from cellward.api.cell_models import CellModel, estimate_soc, fit_cell_model, load_cell_model, save_cell_model
 from cellward.api.circuits import (
@@ -54,7 +60,8 @@ __all__ = [
 ]
 
 keep_importable(
-    {"cellward.comparison": "cellward.commands.parts.comparison", "cellward.fitting": "cellward.api.fitting"}
+    {f"cellward.{name}": f"cellward.api.{name}" for name in ("cell_models", "circuits", "fitting", "plans")}
+    | {"cellward.comparison": "cellward.commands.parts.comparison"}
 )
 
 
@@ -62,6 +69,7 @@ def __getattr__(name: str) -> object:
     """`History` loads on first use, so that the command line starts without Arrow."""
     if name != "History":
         raise AttributeError(f"module 'cellward' has no attribute {name!r}")
+    shadowing.require_ours("historian")  # a notebook may have gained the file since `import cellward`
     from historian import History
 
     return History
