@@ -7,7 +7,7 @@ SOURCES := pyproject.toml constraints.txt Cargo.toml Cargo.lock $(shell find cor
 INTEROP := tests/opcua_server/interop
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: demo test lint docs benchmarks wheel clean node-opcua
+.PHONY: demo test test-oldest lint docs benchmarks wheel clean node-opcua
 
 demo: .venv/built
 	@exec "$(BIN)/cellward" demo $(ARGS)
@@ -15,6 +15,9 @@ demo: .venv/built
 test: .venv/dev node-opcua
 	cargo test --locked --quiet -p cellward-core
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-oldest: .venv/built
+	PYTHON="$(PYTHON)" scripts/try-oldest.sh $(ARGS)
 
 lint: .venv/dev
 	"$(BIN)/ruff" format --check
