@@ -79,6 +79,8 @@ News = LiveScan | StoredScan | AlarmEvent | AuditRecord | Settings
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """After the `Welcome`, they are sent in lists."""
+
     number: int
     """Of its news; for any other content, of the last news before it."""
     utc_s: float

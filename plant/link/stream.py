@@ -19,6 +19,8 @@ from plant.link.view import PlantView
 from plant.protocols import FaultPanel, Observer
 from plant.snapshot import Snapshot
 
+BATCH_CELLS, GATHER_S = 50_000, 0.02
+
 
 class Outbox:
     """What one reader has yet to be sent. Putting never waits."""
@@ -32,21 +34,32 @@ class Outbox:
         self._changed = threading.Condition(threading.Lock())
 
     def put(self, message: Message) -> None:
-        is_scan = isinstance(message.content, LiveScan | StoredScan)
+        is_scan = _cells_in(message) > 0
         with self._changed:
             self._count += 1
             self.has_lost_events |= self.waiting.put(self._count, message, is_scan) and not is_scan
             self._changed.notify()
 
-    def __iter__(self) -> Iterator[Message]:
-        """Blocks between messages, and ends with `Stop`."""
+    def __iter__(self) -> Iterator[list[Message]]:
+        """Blocks between batches, and ends with `Stop`. Scans that come fast, as in a replay, go together."""
         while True:
+            batch, cells = [], 0
             with self._changed:
                 self._changed.wait_for(lambda: self.waiting)
-                _, message = self.waiting.pop()
-            yield message
-            if isinstance(message.content, Stop):
+                while self.waiting and cells < BATCH_CELLS:
+                    batch.append(self.waiting.pop()[1])
+                    cells += _cells_in(batch[-1])
+            is_last = any(isinstance(message.content, Stop) for message in batch)
+            yield batch
+            if is_last:
                 return
+            if 0 < cells < BATCH_CELLS:
+                time.sleep(GATHER_S)
+
+
+def _cells_in(message: Message) -> int:
+    scan = message.content.stored if isinstance(message.content, LiveScan) else message.content
+    return len(scan.cells["quality"]) if isinstance(scan, StoredScan) else 0
 
 
 class Stream(Observer):

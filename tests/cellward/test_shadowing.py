@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 from cellward.shadowing import PACKAGES
-from tests.service import ANY_PORTS, ROOT
+from tests.service import ANY_PORTS, ROOT, Service
 
 READ_HISTORY = "import cellward\nprint(cellward.History('data').sql('SELECT count(*) > 0 AS any FROM cells'))"
 
@@ -91,7 +91,6 @@ def test_planning_needs_no_historian(folder):
         ("modbus_bridge", ["check", "site.toml"]),
         ("opcua_server.py", ["cert", "list", "--data", "data"]),
         ("simulator.py", ["demo", "--data", "new", *ANY_PORTS]),
-        ("hmi.py", ["demo", "--data", "new", *ANY_PORTS]),
     ],
 )
 def test_a_command_that_needs_a_hidden_package_says_so_like_any_bad_input(name, command, folder):
@@ -103,6 +102,13 @@ def test_a_command_that_needs_a_hidden_package_says_so_like_any_bad_input(name, 
         False,
         False,
     )
+
+
+def test_the_serving_processes_do_not_look_in_the_working_folder(folder):
+    theirs(folder / "hmi.py")
+    with Service("demo", *ANY_PORTS, cwd=folder) as demo:
+        assert "hmi" in demo.urls
+    assert "theirs ran" not in demo.output
 
 
 def test_a_command_called_by_a_program_with_its_own_simulator_says_so(folder):

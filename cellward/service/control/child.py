@@ -8,11 +8,13 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
+from pathlib import Path
 
+import cellward
 from cellward.service.parts import Part
 from plant.link.messages import Call, Message, Request, send
 from plant.link.stream import Outbox
@@ -84,8 +86,9 @@ def _send_all(link: Connection, welcome: Message, outbox: Outbox) -> None:
         with suppress(OSError):  # it has ended, as the other thread will find
             send(link, welcome)
             del welcome
-            for message in outbox:
-                send(link, message)
+            for batch in outbox:
+                send(link, batch)
+                batch.clear()  # or it would be held until the next
     except Exception:
         log.exception("a message could not be sent")
         outbox.has_lost_events = True
@@ -96,7 +99,7 @@ def _spawn(part: Part, descriptor: int) -> "subprocess.Popen[bytes]":
     level = logging.getLevelName(logging.getLogger("cellward").getEffectiveLevel())
     command = [sys.executable, "-P", "-m", "cellward.service.serving", part, str(descriptor), level]
     environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
-    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+    environment["PYTHONPATH"] = os.pathsep.join(_import_path())
     # The child inherits the mask, and lifts it once it has its handlers.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
     try:
@@ -112,3 +115,11 @@ def _spawn(part: Part, descriptor: int) -> "subprocess.Popen[bytes]":
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICENESS)
     return process
+
+
+def _import_path() -> Iterator[str]:
+    """Ours, less the working folder, where a user's `hmi.py` may lie, unless Cellward is run from there."""
+    home = Path(cellward.__file__).parent.parent.resolve()
+    for folder in (Path(entry).resolve() for entry in sys.path):
+        if folder == home or folder != Path.cwd():
+            yield str(folder)

@@ -3,12 +3,12 @@
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Self
 
-from plant.link.messages import Alive, Request, Stop, send
+from plant.link.messages import Alive, Message, Request, Stop, send
 from plant.link.replica import Replica
 from plant.support.alertness import Alertness
 
@@ -65,10 +65,14 @@ class Uplink:
 
     def _keep_receiving(self) -> None:
         with suppress(EOFError, OSError):
-            while True:
-                while not self._link.poll(LOOK_S):
-                    self.replica.show()
-                if isinstance((message := self._link.recv()).content, Stop):
+            for message in self._messages():
+                if isinstance(message.content, Stop):
                     break
                 self.replica.receive(message)
         self._on_stop()
+
+    def _messages(self) -> Iterator[Message]:
+        while True:
+            while not self._link.poll(LOOK_S):
+                self.replica.show()
+            yield from self._link.recv()

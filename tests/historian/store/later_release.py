@@ -12,7 +12,7 @@ import plant.alarms
 import plant.commands
 from plant.alarms import Level
 from plant.signals import Signal
-from plant.snapshot import STRING_SIGNALS, Connection
+from plant.snapshot import STORED_CELL_SIGNALS, STORED_STRING_SIGNALS, STRING_SIGNALS, Connection
 
 RELEASE_0_1 = Path(__file__).parents[2] / "promises/released/0.1"
 
@@ -42,12 +42,11 @@ def _declare():
     states = IntEnum("Connection", {state.name: state.value for state in Connection} | {"LATER_STATE": 99})
     STRING_SIGNALS["connection"] = replace(STRING_SIGNALS["connection"], states=states)
     STRING_SIGNALS["later_kohm"] = Signal("later_kohm", "", "", "number", decimals=1)
+    STORED_STRING_SIGNALS.update({name: STRING_SIGNALS[name] for name in ("connection", "later_kohm")})
+    STORED_CELL_SIGNALS["later_mm"] = Signal("later_mm", "", "", "number", decimals=2)
 
-    from historian.store import catalog_tables, columns
+    from historian.store import catalog_tables
 
-    added = columns.STORED_CELL_SIGNALS["later_mm"] = Signal("later_mm", "", "", "number", decimals=2)
-    for tier in columns.Tier:
-        columns.CELL_COLUMNS[tier].update(columns._columns([added], tier))
     catalog_tables._SCHEMA += "CREATE TABLE later (note TEXT); CREATE INDEX later_by_note ON later (note);"
 
 

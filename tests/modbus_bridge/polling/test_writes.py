@@ -124,8 +124,9 @@ async def test_a_setting_that_does_not_stick_does_not_wear_out_the_flash():
     assert len(server.writes) == 4
 
 
-async def test_an_error_in_the_plant_is_not_swallowed():
+async def test_an_error_in_a_poll_is_that_string_s_and_is_not_swallowed():
     async with watched(string(), Puppet(reading())) as (_, plant):
-        plant.accept = lambda *_: 1 / 0
-        with pytest.raises(ZeroDivisionError):
-            await plant.poll()
+        errors = []
+        plant.accept, plant.break_down = lambda *_: 1 / 0, lambda *error: errors.append(error)
+        await plant.poll()
+    assert [(name, type(error)) for name, error in errors] == [("S01", ZeroDivisionError)]
