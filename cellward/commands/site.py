@@ -11,6 +11,7 @@ from cellward.commands.parts.options import LogLevel, SiteFile, Verbosity
 from cellward.service.log import logging_at
 from plant.clock import SystemClock
 from plant.support.errors import InputError
+from plant.support.memory import share_one_heap
 
 app = typer.Typer()
 
@@ -48,6 +49,7 @@ def run(site: SiteFile, log_level: Verbosity = LogLevel.INFO) -> None:
     """Run a site. SIGHUP reloads the site file."""
     from cellward.service.site import run_site
 
+    share_one_heap()
     with logging_at(log_level):
         asyncio.run(run_site(site, SystemClock()))
 

@@ -10,9 +10,10 @@ import struct
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from historian.store.block import Block, Selection
@@ -21,7 +22,14 @@ from plant.columns import Floats
 
 _CELLS, _STRING = CELL_COLUMNS[Tier.RAW], STRING_COLUMNS[Tier.RAW]
 _SHAPE = struct.Struct("<II")
-_LZ4 = pa.Codec("lz4_raw")
+
+
+@cache
+def _lz4() -> Any:
+    """Arrow is loaded only once a frame is read or written."""
+    import pyarrow as pa
+
+    return pa.Codec("lz4_raw")
 
 
 class DamagedFrameError(ValueError):
@@ -47,7 +55,7 @@ def encode(string_steps: Floats, cell_steps: NDArray[np.float32]) -> list[bytes]
     planes = (words, words >> 8, words >> 16, words >> 24)
     plain = np.concatenate([heads, *planes], axis=1, dtype=np.uint8, casting="unsafe")
     shape = _SHAPE.pack(rows, cells)
-    bodies = [shape + _LZ4.compress(one, asbytes=True) for one in plain]
+    bodies = [shape + _lz4().compress(one, asbytes=True) for one in plain]
     return [zlib.crc32(body).to_bytes(4, "little") + body for body in bodies]
 
 
@@ -68,8 +76,8 @@ def decode(content: bytes, layout: Layout, rows: int, cells: int) -> Frame:
     head_bytes = 8 * rows * (1 + len(layout.string_columns))
     size = head_bytes + 4 * rows * cells * len(layout.cell_columns)
     try:
-        plain = np.frombuffer(_LZ4.decompress(body[_SHAPE.size :], size, asbytes=True), np.uint8)
-    except (OSError, pa.ArrowException) as error:
+        plain = np.frombuffer(_lz4().decompress(body[_SHAPE.size :], size, asbytes=True), np.uint8)
+    except (OSError, ValueError) as error:
         raise DamagedFrameError(f"it does not decompress ({error})") from None
     head = plain[:head_bytes].view("<f8").reshape(rows, -1)
     if not all(abs(time_ms) < LATEST_MS for time_ms in head[:, 0].tolist()):

@@ -80,12 +80,8 @@ def _next_batch(catalog: Catalog, open_ms: tuple[int, int]) -> _Batch | None:
 
 def _seal_string(catalog: Catalog, batch: _Batch, string: str, draft: Draft, pause: Pause) -> None:
     layout_id, cells = batch.shapes[string]
-    with reading(catalog.folder) as db:
-        layout = layouts(db)[layout_id]
-        query = f"SELECT {FRAME_COLUMNS} FROM frames WHERE id IN (SELECT value FROM json_each(?))"
-        rows = [FrameRow(*row) for row in db.execute(query, (str(batch.frames[string]),))]
 
-    def frames() -> Iterator[Frame]:
+    def frames(rows: Iterator[FrameRow]) -> Iterator[Frame]:
         for row in rows:
             try:
                 yield decode(row.content, layout, row.rows, row.cells)
@@ -94,7 +90,11 @@ def _seal_string(catalog: Catalog, batch: _Batch, string: str, draft: Draft, pau
                 log.error("A frame of %s is set aside as %s, since %s.", string, aside, error)
                 aside.write_bytes(row.content)
 
-    run = FrameRun(layout, cells, batch.rows[string], frames())
+    with reading(catalog.folder) as db:
+        layout = layouts(db)[layout_id]
+        query = f"SELECT {FRAME_COLUMNS} FROM frames WHERE id IN (SELECT value FROM json_each(?))"
+        rows = map(FrameRow._make, db.execute(query, (str(batch.frames[string]),)))
+        run = FrameRun(layout, cells, batch.rows[string], frames(rows))
     if len(run.time_ms):
         for band in bands(cells, len(run.time_ms)):
             block = run.read(Selection.of_band(Tier.RAW, band))

@@ -17,6 +17,7 @@ from cellward.service.serving.uplink import Uplink
 from cellward.service.serving.wiring import WIRING
 from plant import InputError
 from plant.link.messages import Closed, Leaving, Opened
+from plant.support.memory import share_one_heap
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ _PR_SET_PDEATHSIG = 1
 def main() -> None:
     part, descriptor, log_level = sys.argv[1:]
     _give_way_to_the_control_process()
+    share_one_heap()
     with logging_at(log_level), suppress(EOFError):  # the control process may be gone already
         asyncio.run(_serve(Part(part), Connection(int(descriptor))))
 
