@@ -14,7 +14,6 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-import cellward
 from cellward.service.parts import Part
 from plant.link.messages import Call, Message, Request, send
 from plant.link.stream import Outbox
@@ -119,7 +118,7 @@ def _spawn(part: Part, descriptor: int) -> "subprocess.Popen[bytes]":
 
 def _import_path() -> Iterator[str]:
     """Ours, less the working folder, where a user's `hmi.py` may lie, unless Cellward is run from there."""
-    home = Path(cellward.__file__).parent.parent.resolve()
+    home = Path(__file__).resolve().parents[3]
     for folder in (Path(entry).resolve() for entry in sys.path):
         if folder == home or folder != Path.cwd():
             yield str(folder)

@@ -36,3 +36,16 @@ def test_a_port_in_use_is_one_message_and_nothing_is_written(cli, tmp_path, flag
     assert (result.returncode, result.stdout, list(tmp_path.iterdir())) == (2, "", [])
     assert result.stderr.endswith(f"127.0.0.1:{port}: the port is in use. Free it, or change {flag}.\n")
     assert result.stderr.count("\n") == 1
+
+
+def test_the_fault_panel_reaches_the_simulator_in_the_other_process():
+    with Service("demo", "--no-show", *ANY_PORTS) as demo:
+        address, login = f"{demo.urls['hmi']}/api/v1", ("operator", demo.password)
+        with httpx.Client(base_url=address, auth=login, trust_env=False, timeout=60) as browser:
+            fault = {"string": "S02", "kind": "overvoltage", "cell": 5}
+            assert "no cell 999" in browser.post("faults", json=fault | {"cell": 999}).json()["detail"]
+            browser.post("faults", json=fault).raise_for_status()
+            assert browser.get("faults").json()["active"] == [fault]
+            demo.wait_for("raised: S02.Cell005 overvoltage warning")
+            browser.delete("faults/S02").raise_for_status()
+            assert browser.get("faults").json()["active"] == []

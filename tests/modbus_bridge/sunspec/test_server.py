@@ -202,3 +202,12 @@ def test_strings_past_unit_247_go_on_at_the_next_port():
     site = make_site(strings=240, sunspec={})
     places = addresses(site, site.sunspec)
     assert [places[name] for name in ("B1", "S01", "S227", "S228")] == [(0, 1), (0, 21), (0, 247), (1, 1)]
+
+
+def test_while_the_scan_is_stalled_the_limits_are_zero(served):
+    bench = bench_with(WRITABLE)
+    battery = served(bench.plant)(1).models[802][0]
+    assert battery.AChaMax.cvalue == 280
+    bench.plant.fresh_until_s = 0.0
+    battery.read()
+    assert (battery.AChaMax.cvalue, battery.ADisChaMax.cvalue) == (0, 0)
