@@ -21,7 +21,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 
 import hmi
 from benchmarks.figures import Figure, Unavailable
-from benchmarks.processes import spawned
+from benchmarks.processes import demote, spawned
 from benchmarks.sites import CELLS, site_of, string_tables
 from historian import Reader, Recorder
 from historian.maintenance.diagnostician import Diagnostician
@@ -111,9 +111,9 @@ def measure(browser: Browser, pipe: Connection, server: psutil.Process, seconds:
 
     received: Counter[Page] = Counter()
     pages = [open_counted(browser, f"{url}#/{view}", received) for view in VIEWS]
-    for process in psutil.Process().children(recursive=True):
-        if "chrom" in process.name():
-            process.nice(19)
+    for process in psutil.Process().children():
+        if process != server:
+            demote(process)
     received.clear()
     watched, watched_pct = watch(pipe, server, pages[0], seconds)
     most_kb_s = max(received.values()) / seconds / 1000

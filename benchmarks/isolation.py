@@ -1,7 +1,7 @@
 """The control loop beside busy clients
 
-`cellward run` polls a whole site (240 simulated strings of 416 cells) at 1 Hz, for five minutes with no
-client and no seal, and then for five with all of these at once: ten Chromium pages, a client that asks again
+`cellward run` polls a whole site (240 simulated strings of 416 cells) at 1 Hz, for four minutes with no
+client and no seal, and then for four with all of these at once: ten Chromium pages, a client that asks again
 and again for a year's trend of eight cells, the seal of the last hour of every string, and an OPC UA
 subscription to 100,000 values. A scan's time runs from its first request until it is published, and includes
 the wait for the simulator. The clients would be on other computers, so here they run at the lowest priority.
@@ -22,6 +22,7 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 from playwright.sync_api import Page, sync_playwright
 
 import historian
@@ -30,7 +31,7 @@ from benchmarks.historian_feed import HOUR_S, leave_last_hour_unsealed
 from benchmarks.hmi import VIEWS, open_counted
 from benchmarks.opcua_peers.client import connected, item
 from benchmarks.opcua_peers.process import voltage_ids
-from benchmarks.processes import spawned
+from benchmarks.processes import demote, spawned
 from benchmarks.site_rig import simulate, write_site_file
 from benchmarks.sites import CELLS, string_names
 from historian.store.locks import locked
@@ -57,6 +58,7 @@ def _browse(pipe: Connection, url: str, chromium: str) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
         pages = [open_counted(browser, f"{url}/#/{view}", received) for view in VIEWS]
+        demote(psutil.Process())
         pipe.send(None)
         pipe.recv()
         pages[0].wait_for_timeout(100)
@@ -107,7 +109,7 @@ def _raw_files(data: Path) -> set[Path]:
     return set(data.glob("history/raw/*/*.cells.parquet"))
 
 
-def run(strings: int = 240, seconds: float = 300) -> list[Figure]:
+def run(strings: int = 240, seconds: float = 240) -> list[Figure]:
     if (chromium := shutil.which("chromium")) is None:
         raise Unavailable("chromium is not on PATH")
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:

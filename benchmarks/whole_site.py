@@ -6,7 +6,7 @@ strings start near full, so most have cells to bleed. The simulator and the clie
 the same machine, and are not counted. CPU is the user and system time of all the service's processes over the
 wall time. Memory is the sum of their peak resident sizes since start, which counts shared libraries once for
 each. The ten-minute run is the worst ten minutes of an hour: it starts with the last hour of all 240 strings
-unsealed in the store, and seals it. The other runs take two minutes with a seal period of one, so each seals
+unsealed in the store, and seals it. The other runs take one minute, which is their seal period, so each seals
 as much as it records. Two of those are of release 0.1, one before and one after two of this code.
 All the while cells are driven into overvoltage, and latency runs from the Modbus reply that completes the
 delay to the event's arrival at a second client, whose 10 ms publishing interval is not taken off.
@@ -146,8 +146,8 @@ def measure(strings: int, seconds: float, seal_s: int = 60, release: str | None 
 
 
 def run() -> list[Figure]:
-    container, tenth = (measure(strings, 120) for strings in (12, 24))
-    before, whole, again, after = (measure(240, 120, release=r) for r in ("0.1", None, None, "0.1"))
+    container, tenth = (measure(strings, 60) for strings in (12, 24))
+    before, whole, again, after = (measure(240, 60, release=r) for r in ("0.1", None, None, "0.1"))
     ours, theirs = (whole.cores + again.cores) / 2, (before.cores + after.cores) / 2
     container_mib = measure(12, 30, seal_s=HOUR_S).peak_mib
     site = measure(240, 600, seal_s=HOUR_S)
