@@ -84,7 +84,7 @@ class Field:
 
 def watch_of(config: StringConfig) -> CellWatch:
     limits = config.limits
-    delays_s = limits.warning_delay_s, limits.trip_delay_s
+    delays_s = limits.warning_delay_s, limits.trip_delay_s, limits.clear_delay_s
     return CellWatch(Levels(thresholds_of(limits), limits.cell_deadband_v, *delays_s), config.cells, FLOOR_V)
 
 

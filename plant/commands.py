@@ -20,9 +20,11 @@ class Role(IntEnum):
 class User:
     name: str
     role: Role
+    is_logged_in: bool = True
+    """False for a machine that is known only by its address."""
 
 
-ANONYMOUS = User("anonymous", Role.VIEWER)
+ANONYMOUS = User("anonymous", Role.VIEWER, is_logged_in=False)
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,30 @@ class Connect(Command):
 @dataclass(frozen=True)
 class Disconnect(Command):
     pass
+
+
+@dataclass(frozen=True)
+class Isolate(Command):
+    """Takes a string out of service, and opens it if Cellward can. Its bank runs on once it is seen open."""
+
+
+@dataclass(frozen=True)
+class AttestOpen(Command):
+    """Isolates a string that cannot be seen open, on an engineer's word that it is."""
+
+    role = Role.ENGINEER
+
+
+@dataclass(frozen=True)
+class ReturnToService(Command):
+    """Ends an isolation. It closes nothing."""
+
+
+@dataclass(frozen=True)
+class StartRecoveryCharge(Command):
+    """For a string that has tripped on undervoltage. `Disconnect` ends it."""
+
+    role = Role.ENGINEER
 
 
 @dataclass(frozen=True)

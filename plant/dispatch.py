@@ -1,14 +1,13 @@
-"""What each command does, and the interlocks that stand in its way."""
+"""What each command does."""
 
 from collections.abc import Sequence
 
 from plant import commands as c
+from plant import interlocks
 from plant.alarms import Alarm
 from plant.alarms.book import AlarmBook
-from plant.commands import Refusal, Refused
-from plant.protection.switching import why_not_join
-from plant.signals import Quality
-from plant.snapshot import Connection
+from plant.commands import Refusal, Refused, User
+from plant.protection import BankGuard
 from plant.supervisor import Supervisor
 
 ALARM_COMMANDS = (c.Acknowledge, c.Comment, c.Shelve, c.Unshelve, c.SetInService)
@@ -38,31 +37,46 @@ def act_on_alarm(command: c.Command, alarm: Alarm, user: str, book: AlarmBook, m
             book.set_in_service(alarm, user, comment, in_service)
 
 
-def act_on_strings(command: c.Command, strings: Sequence[Supervisor], user: str, book: AlarmBook) -> str:
-    """Refused only when no string takes it. Returns why any others did not."""
-    refusals = []
+def act_on_strings(
+    command: c.Command, strings: Sequence[Supervisor], bank: BankGuard, user: User, book: AlarmBook
+) -> str:
+    """Refused only when no string takes it. Returns what it waits for, and why any string did not take it."""
+    remarks, refusals = [], []
+    bank.holds.step()  # a trip since the last scan holds the bank like any other
     for string in strings:
         try:
-            _act_on_string(command, string, user, book)
+            remarks.append(_act_on_string(command, string, bank, user, book))
         except Refused as refused:
             refusals.append(refused)
+    is_reset = isinstance(command, c.ResetTrip)
+    if is_reset and bank.holds.release(
+        None if command.target == bank.name else command.target, user.is_logged_in
+    ):
+        remarks.append(f"{bank.name} is no longer held for that.")
     hindered = [refused for refused in refusals if refused.refusal is not Refusal.ALREADY]
-    if len(refusals) == len(strings):
+    if not remarks:
         raise (hindered or refusals)[0]
-    return " ".join(map(str, hindered))
+    return " ".join(filter(None, [*remarks, *map(str, hindered)]))
 
 
-def _act_on_string(command: c.Command, string: Supervisor, user: str, book: AlarmBook) -> None:
+def _act_on_string(
+    command: c.Command, string: Supervisor, bank: BankGuard, user: User, book: AlarmBook
+) -> str | None:
     match command:
         case c.ResetTrip():
-            book.reset_trips(string.name, user)
+            return interlocks.reset_trip(string, user, book)
         case c.Connect():
-            _connect(string)
+            return interlocks.connect(string, bank)
         case c.Disconnect():
-            _require_contactors(string)
-            if string.switchgear.connection in (Connection.OPEN, Connection.DISCONNECTING):
-                raise Refused(Refusal.ALREADY, f"{string.name} is open or opening already.")
-            string.switchgear.disconnect()
+            return interlocks.disconnect(string)
+        case c.Isolate():
+            return interlocks.isolate(string, user)
+        case c.AttestOpen():
+            interlocks.attest_open(string, user)
+        case c.ReturnToService():
+            return interlocks.return_to_service(string, user)
+        case c.StartRecoveryCharge():
+            return interlocks.start_recovery(string, bank, user)
         case c.StartBalancing() | c.StopBalancing():
             string.balancing_enabled = isinstance(command, c.StartBalancing)
         case c.ChangeLimit(limit=limit, value=value):
@@ -71,6 +85,7 @@ def _act_on_string(command: c.Command, string: Supervisor, user: str, book: Alar
             _tell_balancer(command, string)
         case _:
             raise Refused(Refusal.INVALID, f"{type(command).__name__} is not a command for a string.")
+    return None
 
 
 def _tell_balancer(
@@ -80,42 +95,9 @@ def _tell_balancer(
         if isinstance(command, c.ChoosePolicy):
             string.balancer.choose_policy(command.policy)
         elif isinstance(command, c.RequestVoltage):
-            _require_control(string)
+            interlocks.require_control(string)
             string.balancer.request_voltage(command.voltage_v)
         else:
             string.balancer.request_voltage(None)
     except ValueError as error:
         raise Refused(Refusal.INVALID, f"{string.name}: {error}") from None
-
-
-def _connect(string: Supervisor) -> None:
-    _require_contactors(string)
-    connection = string.switchgear.connection
-    if string.freshness is not Quality.GOOD:
-        raise Refused(Refusal.INTERLOCK, f"{string.name}'s controller does not answer.")
-    if string.tripped:
-        raise Refused(Refusal.INTERLOCK, f"{string.name} is tripped. Reset the trip first.")
-    if connection in (Connection.CONNECTED, Connection.PRECHARGING) and not string.switchgear.is_half_way:
-        raise Refused(Refusal.ALREADY, f"{string.name} is connected or connecting already.")
-    if connection is Connection.DISCONNECTING:
-        raise Refused(Refusal.INTERLOCK, f"{string.name} is still disconnecting.")
-    if string.blind:
-        raise Refused(Refusal.INTERLOCK, f"{string.name} has a sensor fault.")
-    bus = string.bus()
-    at_rest = bus.highest_current_a <= string.limits.connect_below_a  # else the sequence brings it to rest
-    if at_rest and (hindrance := why_not_join(string.reading.voltage_v, bus, string.limits)):
-        raise Refused(Refusal.INTERLOCK, f"{string.name} cannot join the bus: {hindrance}.")
-    string.switchgear.connect()
-
-
-def _require_control(string: Supervisor) -> None:
-    if not string.config.control:
-        raise Refused(
-            Refusal.INTERLOCK, f"{string.name} is only observed. Set `control = true` in the site file."
-        )
-
-
-def _require_contactors(string: Supervisor) -> None:
-    _require_control(string)
-    if not string.abilities.contactors:
-        raise Refused(Refusal.INTERLOCK, f"{string.name}'s profile has no contactor command.")

@@ -4,9 +4,10 @@ Discharge is positive. A number that the device does not offer, or reports as "n
 """
 
 import math
-from dataclasses import dataclass
-from enum import IntFlag
-from typing import Protocol
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import IntFlag, StrEnum
+from typing import NamedTuple, Protocol
 
 from plant.columns import Codes, Floats
 
@@ -21,6 +22,61 @@ class Contactors(IntFlag):
     OPEN = 0
     PRECHARGE = 1
     MAIN = 2
+
+
+class Cause(StrEnum):
+    """The kinds of trip, mildest first. After the first four, a bank runs on without the string by itself."""
+
+    UNDERVOLTAGE = "undervoltage"
+    OVERVOLTAGE = "overvoltage"
+    OVERCURRENT = "overcurrent"
+    SENSOR = "sensor"
+    UNKNOWN = "unknown"
+    UNDERTEMPERATURE = "undertemperature"
+    CONTACTOR = "contactor"
+    OVERTEMPERATURE = "overtemperature"
+    INSULATION = "insulation"
+
+    @property
+    def rank(self) -> int:
+        return list(Cause).index(self)
+
+    @property
+    def may_spread(self) -> bool:
+        return self.rank > Cause.SENSOR.rank
+
+    @property
+    def in_words(self) -> str:
+        return {
+            Cause.UNKNOWN: "cause unknown",
+            Cause.SENSOR: "sensor fault",
+            Cause.CONTACTOR: "contactor fault",
+        }.get(self, self.value)
+
+    @staticmethod
+    def worst(causes: "Iterable[Cause]") -> "Cause":
+        return max(causes, key=lambda cause: cause.rank)
+
+
+class Direction(StrEnum):
+    """What a stop stops."""
+
+    CHARGE = "charge"
+    DISCHARGE = "discharge"
+    BOTH = "both"
+
+    @staticmethod
+    def of(directions: "Iterable[Direction]") -> "Direction":
+        """Several stops together."""
+        (first, *others) = set(directions)
+        return Direction.BOTH if others else first
+
+
+class Meaning(NamedTuple):
+    """Of one of a controller's trips."""
+
+    cause: Cause = Cause.UNKNOWN
+    direction: Direction = Direction.BOTH
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +124,15 @@ class Reading:
     trips: tuple[str, ...] = ()
     """The names of the controller's own alarm bits that are set."""
     balancer: BalancerFeedback | None = None
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
+    """Of the trips, by name, as far as the profile gives them."""
+    no_charge: tuple[str, ...] = ()
+    no_discharge: tuple[str, ...] = ()
+    """The names of the permissions that the controller has withdrawn."""
+    unread: frozenset[str] = frozenset()
+    """The names of the alarm bits and permissions for which it gave no reading."""
+    unlisted_state: int | None = None
+    """The contactors' code, if the profile does not list it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +144,8 @@ class Outputs:
     balancing_enabled: bool | None = None
     """For controllers that balance by their own rule and offer only a switch."""
     contactors: Contactors | None = None
+    insists: bool = False
+    """`contactors` is written even if the controller already reports that state."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +155,7 @@ class Abilities:
     cell_balancing: bool = False
     balancing_switch: bool = False
     contactors: bool = False
+    precharges_itself: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,8 +185,8 @@ class FieldPort(Protocol):
     def accept(self, string: str, reading: Reading, link: LinkHealth) -> Outputs | None:
         """Run the core on a reading as soon as it is complete. `None` means: write nothing at all."""
 
-    def fail(self, string: str, link: LinkHealth) -> None:
-        """A poll brought no reading."""
+    def fail(self, string: str, link: LinkHealth) -> Outputs | None:
+        """A poll brought no reading. An order to open is sent all the same."""
 
     def break_down(self, string: str, error: BaseException) -> None:
         """Cellward's own code failed in a poll."""

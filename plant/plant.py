@@ -9,17 +9,19 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 from types import MappingProxyType
+from typing import Any
 
 from plant.alarms import AlarmEvent, Kind
 from plant.alarms.book import Condition
-from plant.banks import bank_state, bus_beside, may_be_on_bus, totals
-from plant.clock import Clock
+from plant.banks import bank_state, totals
+from plant.clock import Clock, Stopwatch
 from plant.commands import EXPIRES_AFTER_S, AuditRecord, Command, Outcome, Refusal, Refused, User
 from plant.config import Limits, Site
 from plant.dispatch import ALARM_COMMANDS, act_on_alarm, act_on_strings
 from plant.field import Abilities, LinkHealth, Outputs, Reading
 from plant.link.view import PlantView
-from plant.protection import Bus
+from plant.protection import BankGuard, Bus
+from plant.protection.bank_guard import bus_beside
 from plant.snapshot import SiteState, Snapshot, StringState
 from plant.string_state import string_state
 from plant.supervisor import Supervisor
@@ -40,6 +42,14 @@ class Plant(PlantView):
             string.name: Supervisor(string, site, clock, self.book, partial(self._bus_beside, string.name))
             for string in site.strings
         }
+        self.banks = {
+            name: BankGuard(name, [self.strings[config.name].guard for config in configs], clock, self.book)
+            for name, configs in site.banks.items()
+        }
+        self.absent: dict[str, Any] = {}
+        """The saved state of strings that were stopped when the site file lost them."""
+        self._scan_age = Stopwatch(clock)
+        self._found: dict[tuple[Kind, str], dict[str, str]] = {}
         self._blank = {name: string_state(string, ()) for name, string in self.strings.items()}
         self.draw_first()
 
@@ -50,7 +60,7 @@ class Plant(PlantView):
     # The field side
 
     def describe(self, string: str, abilities: Abilities) -> None:
-        self.strings[string].abilities = abilities
+        self.strings[string].guard.abilities = abilities
 
     def accept(self, string: str, reading: Reading, link: LinkHealth) -> Outputs | None:
         with self.lock:
@@ -60,8 +70,10 @@ class Plant(PlantView):
                 return supervisor.accept(reading)
             return supervisor.limp(reading)
 
-    def fail(self, string: str, link: LinkHealth) -> None:
-        self.strings[string].link = link
+    def fail(self, string: str, link: LinkHealth) -> Outputs | None:
+        with self.lock:
+            self.strings[string].link = link
+            return self.strings[string].blind_outputs()
 
     def break_down(self, string: str, error: BaseException) -> None:
         with self.lock:
@@ -73,6 +85,9 @@ class Plant(PlantView):
             for string in self.strings.values():
                 with Containing(string.break_down):
                     string.end_scan()
+            elapsed_s = min(self._scan_age.lap(), 2 * self.site.site.scan_s)
+            for bank in self.banks.values():
+                bank.step(elapsed_s)
             self.book.end_shelves()
             snapshot = self.last_scan = self._draw(self.last_scan.scan + 1, scan_ms, missed_scans)
             self._tell(lambda observer: observer.on_snapshot(snapshot))
@@ -83,9 +98,13 @@ class Plant(PlantView):
     def limits(self, string: str) -> Limits:
         return self.strings[string].limits
 
-    def set_condition(self, kind: Kind, source: str, message: str | None) -> None:
+    def set_condition(self, kind: Kind, source: str, message: str | None, finder: str = "") -> None:
+        """When several finders share an alarm, it stands until each has cleared it."""
         with self.lock:
-            self.book.report(source, kind, None if message is None else Condition(message))
+            found = self._found.setdefault((kind, source), {})
+            found[finder] = message or ""
+            messages = " ".join(filter(None, found.values()))
+            self.book.report(source, kind, Condition(messages) if messages else None)
 
     async def submit(self, command: Command, user: User, via: str) -> Outcome:
         return self.execute(command, user, via)
@@ -119,11 +138,7 @@ class Plant(PlantView):
         with self.lock, self._telling_settings():
             self.site = site
             for config in site.strings:
-                string = self.strings[config.name]
-                changed = config.limits != string.config.limits
-                string.config, string.site = config, site
-                if changed:
-                    string.resume_adjustments(string.adjustments)
+                self.strings[config.name].retune(config, site)
 
     @contextmanager
     def _telling_settings(self) -> Iterator[None]:
@@ -150,7 +165,7 @@ class Plant(PlantView):
         strings = [s for s in self.strings.values() if command.target in (s.name, s.config.bank)]
         if not strings:
             raise Refused(Refusal.UNKNOWN_TARGET, f"There is no string or bank {command.target!r}.")
-        return act_on_strings(command, strings, user.name, self.book)
+        return act_on_strings(command, strings, self.banks[strings[0].config.bank], user, self.book)
 
     def _journal(
         self,
@@ -177,23 +192,24 @@ class Plant(PlantView):
         log.info("alarm %s: %s", event.change, event.alarm.message)
 
     def _bus_beside(self, name: str) -> Bus:
-        bank = self.site.banks[self.site.by_name[name].bank]
-        return bus_beside(name, (self.strings[config.name] for config in bank))
+        return bus_beside(name, self.banks[self.site.by_name[name].bank].guards)
 
     def _state_of(self, string: Supervisor) -> StringState:
         with Containing(string.break_down):
             return string_state(string, self.book.of_string(string.name))
-        return replace(self._blank[string.name], time_s=self.clock.utc_s(), tripped=True)
+        return replace(
+            self._blank[string.name],
+            time_s=self.clock.utc_s(),
+            tripped=True,
+            on_bus=not string.guard.is_off_bus,
+        )
 
     def _draw(self, scan: int, scan_ms: float, missed_scans: int) -> Snapshot:
         states = {name: self._state_of(string) for name, string in self.strings.items()}
-        banks = {}
-        for name, configs in self.site.banks.items():
-            members = [states[config.name] for config in configs]
-            on_bus = [state for state in members if may_be_on_bus(self.strings[state.name])]
-            banks[name] = bank_state(
-                name, self.site, members, on_bus, self.book.is_active(name, Kind.WATCHDOG)
-            )
+        banks = {
+            name: bank_state(bank, self.site, [states[guard.name] for guard in bank.guards])
+            for name, bank in self.banks.items()
+        }
         shown = [alarm for alarm in self.book.retained() if not alarm.silenced]
         site = SiteState(
             **totals(self.site.site.name, self.site, list(states.values())),

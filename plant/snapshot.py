@@ -39,6 +39,9 @@ class LimitTerm(IntEnum):
     NO_DATA = 8
     SWITCHING = 9
     WATCHDOG = 10
+    ISOLATED = 11
+    SHARING = 12
+    RECOVERY = 13
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,8 +119,13 @@ class StringState:
     discharge_voltage_limit_v: float = number(
         "DischargeVoltageLimit", "V", 0, 2000, 1, "String voltage at which the lowest cell is empty"
     )
+    charge_limit_reason: str = text("ChargeLimitReason", "Why charging is limited, and what releases it")
+    discharge_limit_reason: str = text("DischargeLimitReason", "The same for discharging")
     connection: Connection = state("Connection", Connection, "State of the contactors")
     tripped: bool = flag("Tripped", "A trip is latched", local=True)
+    isolated: bool = flag("Isolated", "It has been taken out of service", local=True)
+    on_bus: bool = flag("OnBus", "It counts in its bank's limits", local=True)
+    pending: str = text("Pending", "What a connect or disconnect is waiting for")
     control: bool = flag("Control", "Cellward may write to the controller", local=True)
 
     balance_method: str = text("BalanceMethod", "The balancing circuit")
@@ -196,6 +204,8 @@ class BankState(Totals):
         "DischargeLimitTerm", LimitTerm, "What binds discharging", local=True
     )
     discharge_limit_string: str = text("DischargeLimitString", "The string that binds discharging")
+    charge_limit_reason: str = text("ChargeLimitReason", "Why charging is limited, and what releases it")
+    discharge_limit_reason: str = text("DischargeLimitReason", "The same for discharging")
     charge_voltage_limit_v: float = number(
         "ChargeVoltageLimit", "V", 0, 2000, 1, "Bus voltage at which the first cell is full"
     )

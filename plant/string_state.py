@@ -13,21 +13,25 @@ from plant.balancing.decision import Decision
 from plant.balancing.reasons import BalanceReason
 from plant.columns import Codes, Floats
 from plant.estimation import Estimate
+from plant.field import Reading
 from plant.signals import Quality
 from plant.snapshot import Cells, Connection, StringState
 from plant.supervisor import Supervisor
 
 NAN = math.nan
+_NO_READING = Reading()
 _COLUMNS = [field.name for field in fields(Cells)]
 
 
 def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
-    config, reading, watched, derating = string.config, string.reading, string.watched, string.derating
+    config, guard = string.config, string.guard
+    reading, watched, heat = guard.reading or _NO_READING, guard.watched, guard.heat.now
+    charge, discharge = guard.charge.limit, guard.discharge.limit
     unknown_v, no_estimate, no_decision = _nothing_known(config.cells)
     estimate, decision = string.estimate or no_estimate, string.decision or no_decision
     cells = Cells(
         voltage_v=watched.shown_v if watched else unknown_v,
-        temperature_c=string.temperatures.cells_c,
+        temperature_c=heat.cells_c,
         soc_pct=estimate.soc_pct,
         soc_band_pct=estimate.soc_band_pct,
         soh_pct=estimate.soh_pct,
@@ -72,16 +76,21 @@ def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
         max_cell_v=max_v,
         min_cell=watched.cell_at(min_v) if watched else 0,
         max_cell=watched.cell_at(max_v) if watched else 0,
-        min_temperature_c=string.temperatures.min_c,
-        max_temperature_c=string.temperatures.max_c,
-        charge_limit_a=derating.charge.current_a,
-        charge_limit_term=derating.charge.term,
-        discharge_limit_a=derating.discharge.current_a,
-        discharge_limit_term=derating.discharge.term,
+        min_temperature_c=heat.min_c,
+        max_temperature_c=heat.max_c,
+        charge_limit_a=charge.current_a,
+        charge_limit_term=charge.term,
+        discharge_limit_a=discharge.current_a,
+        discharge_limit_term=discharge.term,
         charge_voltage_limit_v=full_v,
         discharge_voltage_limit_v=empty_v,
-        connection=string.switchgear.connection if online else Connection.UNKNOWN,
+        charge_limit_reason=charge.why,
+        discharge_limit_reason=discharge.why,
+        connection=guard.switchgear.connection if online else Connection.UNKNOWN,
         tripped=string.tripped,
+        isolated=guard.isolation is not None,
+        on_bus=not guard.is_off_bus,
+        pending=guard.switchgear.waits_for,
         control=config.control,
         balance_method=config.balancing.method,
         balance_policy=string.balancer.policy,
@@ -96,11 +105,11 @@ def string_state(string: Supervisor, alarms: Iterable[Alarm]) -> StringState:
 
 
 def _quality_column(string: Supervisor) -> Codes:
-    if string.watched is None:
+    if string.guard.watched is None:
         return np.full(string.config.cells, max(string.freshness, Quality.NO_READING), np.uint8)
     if string.shown_freshness is Quality.STALE:
-        return np.maximum(string.watched.quality, np.uint8(Quality.STALE))
-    return string.watched.quality
+        return np.maximum(string.guard.watched.quality, np.uint8(Quality.STALE))
+    return string.guard.watched.quality
 
 
 def _alarm_column(cells: int, alarms: Iterable[Alarm]) -> Codes:

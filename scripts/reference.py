@@ -42,8 +42,9 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def site_tables(model: type[BaseModel] = Site, path: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
     for name, field in model.model_fields.items():
         if inner := table_in(field.annotation):
-            yield f"{path}{name}", inner
-            yield from site_tables(inner, f"{path}{name}.")
+            key = f"{path}{field.alias or name}"
+            yield key, inner
+            yield from site_tables(inner, f"{key}.")
 
 
 def _default(field: FieldInfo) -> str:

@@ -77,7 +77,8 @@ def files_that_users_write() -> Iterator[str]:
     for kind, root in (("site", Site), ("profile", Profile)):
         for path, model in [("", root), *site_tables(root)]:
             for name, field in model.model_fields.items():
-                yield f"{kind} key {f'{path}.{name}'.lstrip('.')}{' required' * field.is_required()}"
+                key = f"{path}.{field.alias or name}".lstrip(".")
+                yield f"{kind} key {key}{' required' * field.is_required()}"
     for method in methods():
         yield f"method {method.name} code {method.code}"
         yield from (f"method {method.name} policy {policy}" for policy in method.policies)
@@ -102,9 +103,9 @@ def registers() -> Iterator[str]:
     yield f"register table {own['table']}"
     for group in ("points", "commands"):
         yield from (f"register {name} {layout}" for name, layout in own[group].items())
-    for word in own["alarms"]:
-        bits = word.get("warnings", {}) | word.get("trips", {})
-        yield from (f"register {word['address']} bit {bit} {name}" for bit, name in bits.items())
+    for word in load_profile("cellward").alarms:
+        bits = word.warnings | word.trips
+        yield from (f"register {word.address} bit {bit} {name}" for bit, name in bits.items())
     site = _site()
     yield from (f"sunspec {name} unit {unit}" for name, (_, unit) in addresses(site, site.sunspec).items())
 

@@ -50,6 +50,7 @@ class Registers:
         self._number("cell_count", self._config.cells)
         self._contactors(reading.contactors)
         self._alarms(reading)
+        self._permissions(reading)
         if reading.cell_voltages_v is not None:
             self._array("cell_voltages_v", reading.cell_voltages_v)
         self._temperatures(reading.temperatures_c)
@@ -100,6 +101,15 @@ class Registers:
                     codes[place[0]] |= 1 << place[1]
         for index, code in enumerate(codes):
             self._code(f"alarms[{index}]", code)
+
+    def _permissions(self, reading: Reading) -> None:
+        """Last, since they may share bits with the alarms and the contactors."""
+        for index, permission in enumerate(self._profile.permissions):
+            field = self.layout.fields[f"permissions[{index}]"]
+            is_given = permission.name not in (*reading.no_charge, *reading.no_discharge)
+            if (field.code(self.image) in permission.allowed) != is_given:
+                refusal = next(code for code in range(field.mask + 1) if code not in permission.allowed)
+                field.put_codes(self.image, permission.allowed[0] if is_given else refusal)
 
     def _temperatures(self, celsius: Floats | None) -> None:
         given = 0 if celsius is None else len(celsius)

@@ -1,5 +1,6 @@
 """The string that a recorded log stands for: what the user says of it, and what the log shows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from historian.samples import Samples
 from plant.cell_models import guess_chemistry
+from plant.field import Reading
 
 STRING = "S01"
 LONGEST_GAP_ROWS = 5
@@ -32,6 +34,17 @@ def string_table(samples: Samples, pack: Pack) -> dict[str, Any]:
         "capacity_ah": capacity_ah,
         "limits": {"charge_a": peak_a, "discharge_a": peak_a} | pack.limits,  # a log does not give its rating
     }
+
+
+def readings(samples: Samples) -> Iterator[Reading]:
+    for row in range(len(samples.time_s)):
+        yield Reading(
+            voltage_v=float(samples.voltage_v[row]),
+            current_a=float(samples.current_a[row]),
+            soc_pct=float(samples.soc_pct[row]),
+            cell_voltages_v=samples.cell_voltages_v[row],
+            temperatures_c=samples.temperatures_c[row],
+        )
 
 
 def guess_capacity_ah(samples: Samples) -> float:

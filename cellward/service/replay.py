@@ -3,7 +3,7 @@
 import asyncio
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +17,14 @@ from cellward.service.control.serving_side import ServingSide
 from cellward.service.control.stack import Stack, assemble
 from cellward.service.local import local_site, scratch_folder, served_at, welcome
 from cellward.service.log import say
-from cellward.service.recorded_pack import LONGEST_GAP_ROWS, STRING, Pack, string_table, usual_step_s
+from cellward.service.recorded_pack import (
+    LONGEST_GAP_ROWS,
+    STRING,
+    Pack,
+    readings,
+    string_table,
+    usual_step_s,
+)
 from historian.samples import Samples
 from plant import InputError
 from plant.alarms import Kind
@@ -29,17 +36,6 @@ from simulator import ReplayedController, serve
 POLL_S = 10.0
 POLL_TRIES = 100
 LOOK_S = 0.01
-
-
-def _readings(samples: Samples) -> Iterator[Reading]:
-    for row in range(len(samples.time_s)):
-        yield Reading(
-            voltage_v=float(samples.voltage_v[row]),
-            current_a=float(samples.current_a[row]),
-            soc_pct=float(samples.soc_pct[row]),
-            cell_voltages_v=samples.cell_voltages_v[row],
-            temperatures_c=samples.temperatures_c[row],
-        )
 
 
 async def run_replay(
@@ -61,7 +57,7 @@ async def run_replay(
         print(f"Replaying as {table['chemistry']} cells of {table['capacity_ah']:g} Ah.", file=sys.stderr)
         clock, controller = (
             ManualClock(float(samples.time_s[0])),
-            ReplayedController(next(_readings(samples))),
+            ReplayedController(next(readings(samples))),
         )
         with hold_folder(folder):
             async with (
@@ -93,7 +89,7 @@ class _Player:
         )
         task, due_s = bar.add_task("Replaying", total=len(waits_s)), time.monotonic()
         try:
-            for row, reading in enumerate(_readings(samples)):
+            for row, reading in enumerate(readings(samples)):
                 await self._wait_until(lambda: self.stack.serving.stream.has_room)
                 if self.stop.is_set():
                     return row
@@ -120,11 +116,11 @@ class _Player:
 
     async def _scan(self, time_s: float, reading: Reading) -> None:
         plant = self.stack.plant
-        self.controller.reading, before = reading, plant.strings[STRING].reading
+        self.controller.reading, before = reading, plant.strings[STRING].guard.reading
         self.clock.advance_to(time_s)
         for _ in range(POLL_TRIES):
             await self.stack.bridge.poll(POLL_S)
-            if plant.strings[STRING].reading is not before:
+            if plant.strings[STRING].guard.reading is not before:
                 plant.scan()
                 return
             await asyncio.sleep(0.1)

@@ -29,13 +29,21 @@ async def run_site(path: Path, clock: Clock) -> None:
     check_ports(checked.site, path)
     previous: CheckedSite | None = None
     refusal: str | None = None
+    carried: dict[str, bytes] = {}
     with hold_folder(checked.site.site.data):
         async with ServingSide(stop) as serving:
             while not stop.is_set():
                 async with AsyncExitStack() as parts:
                     try:
                         stack = await parts.enter_async_context(
-                            assemble(checked.site, clock, serving, keep_state=True, profiles=checked.profiles)
+                            assemble(
+                                checked.site,
+                                clock,
+                                serving,
+                                keep_state=True,
+                                carried=carried,
+                                profiles=checked.profiles,
+                            )
                         )
                     except InputError as error:
                         if previous is None:

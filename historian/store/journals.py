@@ -20,7 +20,7 @@ _LEADING: dict[Journal, list[str]] = {
     "audit": ["time"],
 }
 """Any other field follows these, unless it is hidden."""
-_HIDDEN = ("since_s", "one_shot", "shelved_until_s")
+_HIDDEN = ("since_s", "one_shot", "shelved_until_s", "worst_message", "shelf_covers_trip")
 _DERIVED = {
     "time": ("time", "time_ms"),
     "change": ("text", "change"),

@@ -15,6 +15,7 @@ from plant import alarms
 from plant.access.logins import SEES_LOGINS
 from plant.alarms import DIAGNOSES, Change, Kind
 from plant.commands import AuditRecord
+from plant.field import Cause, Direction
 from plant.names import cell_name
 
 live = APIRouter(tags=["alarms", "live"])
@@ -69,10 +70,21 @@ class Alarm(Shape):
     in_service: bool
     comment: str
     user: str
+    worst_level: str | None
+    """Since it came onto the list, at `since_s`."""
+    cause: Cause | None
+    stops: Direction | None
+    """Both of its trip, if it has tripped."""
+    shelved_by: str
+    shelf_reason: str
 
     @classmethod
     def of(cls, alarm: alarms.Alarm) -> "Alarm":
-        derived = {"action": DIAGNOSES[alarm.kind].action, "level": alarm.level and word(alarm.level)}
+        derived = {
+            "action": DIAGNOSES[alarm.kind].action,
+            "level": alarm.level and word(alarm.level),
+            "worst_level": alarm.worst_level and word(alarm.worst_level),
+        }
         return cls(
             **{name: getattr(alarm, name) for name in cls.model_fields if name not in derived}, **derived
         )

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from time import monotonic
 from typing import Self
 
@@ -75,7 +76,9 @@ class _String:
             )
             if is_silent and self._failures > 1 and self._unit.bus.units > 1:
                 self._rest_until_s = monotonic() + REST_TIMEOUTS * self._unit.timeout_s
-            port.fail(self.name, self._health())
+            if outputs := port.fail(self.name, self._health()):
+                with suppress(LinkError):  # the outage is in the log already
+                    await self._writer.switch_blind(outputs)
             return
         if self._failures:
             log.info("%s answers again after %d failed polls", self.name, self._failures)
@@ -142,6 +145,7 @@ class Bridge:
                 cell_balancing=commands.balance is not None,
                 balancing_switch=commands.balancing_switch is not None,
                 contactors=commands.contactors is not None,
+                precharges_itself=commands.contactors is None or commands.contactors.precharge is None,
             )
             port.describe(config.name, abilities)
 

@@ -9,7 +9,7 @@ from modbus_bridge.profiles.layout import Layout, Part
 from modbus_bridge.profiles.registers import Image
 from modbus_bridge.profiles.schema import ContactorState
 from plant.columns import Floats
-from plant.field import BalancerFeedback, Contactors, Reading
+from plant.field import BalancerFeedback, Contactors, Direction, Reading
 
 
 def contactor_codes(state: ContactorState) -> dict[Contactors, tuple[int, ...]]:
@@ -45,7 +45,11 @@ class Decoder:
     def reading(self, parts: Set[Part]) -> Reading:
         """`parts` are those that have been read whole since the last reading."""
         shape = self._layout.shape
-        warnings, trips = self._alarms()
+        unread: set[str] = set()
+        warnings, trips = self._alarms(unread)
+        no_charge, no_discharge = self._permissions(unread)
+        state = self.code("points.contactors")
+        contactors = self._contactors(state)
         return Reading(
             voltage_v=self.number("points.voltage_v"),
             current_a=self._current_a(),
@@ -60,10 +64,15 @@ class Decoder:
             charge_limit_a=abs(self.number("points.charge_limit_a")),
             discharge_limit_a=abs(self.number("points.discharge_limit_a")),
             bus_voltage_v=self.number("points.bus_voltage_v"),
-            contactors=self._contactors(),
+            contactors=contactors,
             warnings=warnings,
             trips=trips,
             balancer=self._balancer(parts) if Part.BALANCER in parts else None,
+            meanings=self._layout.profile.meanings,
+            no_charge=no_charge,
+            no_discharge=no_discharge,
+            unread=frozenset(unread),
+            unlisted_state=state if contactors is None else None,
         )
 
     def _array(self, name: str, length: int) -> Floats:
@@ -80,22 +89,38 @@ class Decoder:
             return math.nan
         return 0.0 - abs(current_a) if code in direction.charging else abs(current_a)
 
-    def _contactors(self) -> Contactors | None:
-        state, code = self._layout.profile.points.contactors, self.code("points.contactors")
+    def _contactors(self, code: int | None) -> Contactors | None:
+        state = self._layout.profile.points.contactors
         if state is None or code is None:
             return None
         if code in state.closed:
             return Contactors.MAIN
         return next((closed for closed, codes in contactor_codes(state).items() if code in codes), None)
 
-    def _alarms(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def _alarms(self, unread: set[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
         warnings: list[str] = []
         trips: list[str] = []
         for index, word in enumerate(self._layout.profile.alarms):
             if code := self.code(f"alarms[{index}]"):
                 warnings += [name for bit, name in word.warnings.items() if code >> bit & 1]
                 trips += [name for bit, name in word.trips.items() if code >> bit & 1]
+            elif code is None:
+                unread.update(word.warnings.values(), word.trips.values())
         return tuple(dict.fromkeys(warnings)), tuple(dict.fromkeys(trips))
+
+    def _permissions(self, unread: set[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names of those that are withdrawn, for the charge and for the discharge."""
+        no_charge: dict[str, None] = {}
+        no_discharge: dict[str, None] = {}
+        for index, permission in enumerate(self._layout.profile.permissions):
+            if (code := self.code(f"permissions[{index}]")) is None:
+                unread.add(permission.name)
+            elif code not in permission.allowed:
+                if permission.direction is not Direction.DISCHARGE:
+                    no_charge[permission.name] = None
+                if permission.direction is not Direction.CHARGE:
+                    no_discharge[permission.name] = None
+        return tuple(no_charge), tuple(no_discharge)
 
     def _balancer(self, parts: Set[Part]) -> BalancerFeedback | None:
         actions = self._fields.get("points.balancer_actions")

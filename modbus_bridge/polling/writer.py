@@ -81,6 +81,12 @@ class Writer:
         if refusals:
             raise refusals[0]
 
+    async def switch_blind(self, outputs: Outputs) -> None:
+        """After a read that failed. Nothing can confirm the command, so it is sent every time."""
+        if (command := self._commands.contactors) and outputs.contactors is not None:
+            self._contactors.reset()
+            await self._send("commands.contactors", contactor_code(command, outputs.contactors))
+
     async def _send(self, name: str, code: int) -> None:
         layout = self._reader.layout
         if field := layout.fields.get(name):
@@ -96,7 +102,7 @@ class Writer:
             return
         wanted = contactor_code(command, outputs.contactors)
         shown = None if reading.contactors is None else contactor_code(command, reading.contactors)
-        if self._contactors.is_due(wanted, shown):
+        if self._contactors.is_due(wanted, None if outputs.insists else shown):
             await self._send("commands.contactors", wanted)
             self._contactors.confirmed = True
 

@@ -11,7 +11,7 @@ from modbus_bridge.profiles.registers import FIRST_BIT_SLOT, Field, Image
 from modbus_bridge.wire.pdu import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, RefusedError
 from plant.columns import Floats
 from plant.field import Reading
-from plant.temperatures import PLAUSIBLE_C
+from plant.protection.plausibility import PLAUSIBLE_C
 
 PLAUSIBLE_CELL_V = (0.5, 5.0)
 MAX_CURRENT_A = 2000.0

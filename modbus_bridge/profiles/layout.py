@@ -67,6 +67,7 @@ def specs_of(profile: Profile) -> dict[str, Register]:
     named = {
         **{f"points.{name}": spec for name, spec in profile.points},
         **{f"alarms[{index}]": spec for index, spec in enumerate(profile.alarms)},
+        **{f"permissions[{index}]": spec for index, spec in enumerate(profile.permissions)},
         **{f"extras.{name}": spec for name, spec in profile.extras.items()},
         **{f"commands.{name}": spec for name, spec in profile.commands},
         **{f"settings.{name}": spec for name, spec in profile.settings.items()},

@@ -15,7 +15,19 @@ from plant.support.errors import InputError
 from plant.support.files import read_toml
 
 _BUILT_IN = Path(__file__).parent
-_CODE_KEYS = ("open", "closed", "close", "precharge", "precharging", "both", "charging", "on", "off", "value")
+_CODE_KEYS = (
+    "open",
+    "closed",
+    "close",
+    "precharge",
+    "precharging",
+    "both",
+    "charging",
+    "on",
+    "off",
+    "value",
+    "allowed",
+)
 
 
 def built_in_profiles() -> list[str]:
@@ -121,7 +133,7 @@ def _check_overlap(layout: Layout) -> None:
     exponents: dict[int, str] = {}
     for name, field in layout.fields.items():
         for slot, bits in _bits_of(field):
-            if part_of(name) is not Part.COMMANDS:
+            if part_of(name) is not Part.COMMANDS and not name.startswith("permissions"):
                 claim(read, name, slot, bits)
             if part_of(name) in (Part.COMMANDS, Part.SETTINGS):
                 claim(written, name, slot, bits)

@@ -1,10 +1,12 @@
 """What a profile file may say. docs/profiles.md explains it with examples."""
 
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from modbus_bridge.wire.pdu import TableName
+from plant import field
 from plant.config.string import MAX_CELLS
 from plant.config.table import Table
 
@@ -103,7 +105,7 @@ class Direction(Register):
 
 
 class ContactorState(Register):
-    """A value in none of the lists is "not reported"."""
+    """A value in none of the lists is unknown, and confirms no command."""
 
     open: tuple[Raw, ...] = Field(min_length=1)
     closed: tuple[Raw, ...] = Field(min_length=1)
@@ -111,9 +113,42 @@ class ContactorState(Register):
     both: tuple[Raw, ...] = ()
 
 
+class AlarmBit(Table):
+    name: Label
+    kind: field.Cause = field.Cause.UNKNOWN
+    """Decides whether the bank runs on by itself without a string that has tripped on it."""
+    direction: field.Direction = field.Direction.BOTH
+    """What a trip on it stops."""
+
+
+def _as_table(bit: object) -> object:
+    return bit if isinstance(bit, dict | AlarmBit) else {"name": bit}
+
+
+NamedBit = Annotated[AlarmBit, BeforeValidator(_as_table)]
+
+
 class AlarmWord(Register):
-    trips: dict[Bit, Label] = Field(default_factory=dict)
-    warnings: dict[Bit, Label] = Field(default_factory=dict)
+    trip_bits: dict[Bit, NamedBit] = Field(default_factory=dict, alias="trips")
+    warning_bits: dict[Bit, NamedBit] = Field(default_factory=dict, alias="warnings")
+
+    @cached_property
+    def trips(self) -> dict[int, str]:
+        return {bit: named.name for bit, named in self.trip_bits.items()}
+
+    @cached_property
+    def warnings(self) -> dict[int, str]:
+        return {bit: named.name for bit, named in self.warning_bits.items()}
+
+
+class Permission(Register):
+    """It may share its bits with any other point."""
+
+    name: Label
+    """Says what is wrong while it is withdrawn, such as "too cold to charge"."""
+    direction: field.Direction
+    allowed: tuple[Raw, ...] = Field(min_length=1)
+    """The values that give the permission. Any other withdraws it."""
 
 
 class Points(Table):
@@ -197,12 +232,25 @@ class Profile(Table):
     racks: Racks = Racks(count=1)
     points: Points
     alarms: tuple[AlarmWord, ...] = Field(default=(), max_length=64)
+    permissions: tuple[Permission, ...] = Field(default=(), max_length=64)
     extras: dict[Label, Number] = Field(default_factory=dict, max_length=64)
     commands: Commands = Commands()
     settings: dict[Label, Number] = Field(default_factory=dict, max_length=64)
 
     def __hash__(self) -> int:
         return id(self)
+
+    @cached_property
+    def meanings(self) -> dict[str, field.Meaning]:
+        """Of the trips, by name. Bits that share a name count as the worst of them."""
+        bits = [bit for word in self.alarms for bit in word.trip_bits.values()]
+        return {
+            name: field.Meaning(
+                field.Cause.worst(bit.kind for bit in bits if bit.name == name),
+                field.Direction.of(bit.direction for bit in bits if bit.name == name),
+            )
+            for name in {bit.name for bit in bits}
+        }
 
     @property
     def is_sunspec(self) -> bool:

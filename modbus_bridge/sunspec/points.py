@@ -15,6 +15,7 @@ from plant.config import Limits, StringConfig
 from plant.snapshot import BankState, Connection, LimitTerm, StringState
 
 CONNECT, DISCONNECT = 1, 2
+ENABLE, DISABLE = 1, 2
 HEADROOM = 2.0
 """Scale factors leave room for this many times the rating."""
 
@@ -94,7 +95,7 @@ def battery(
         "ChaSt": symbols(802, "ChaSt").get(_charge_state(bank, strings, limits)),
         "AlmRst": 0,
         "Typ": symbols(802, "Typ")["OTHER" if chemistry == "ultracap" else "LITHIUM_ION"],
-        "State": symbols(802, "State")[_state(strings)],
+        "State": symbols(802, "State")[_state(bank, strings)],
         "Evt1": event_bits(alarms),
         **dict.fromkeys(["Evt2", "EvtVnd1", "EvtVnd2"], 0),
         "V": bank.voltage_v,
@@ -109,9 +110,10 @@ def battery(
     }
 
 
-def _state(strings: Sequence[StringState]) -> str:
+def _state(bank: BankState, strings: Sequence[StringState]) -> str:
     connections = {string.connection for string in strings if string.online}
-    if not connections or any(s.tripped and s.connection is not Connection.OPEN for s in strings):
+    is_held = bank.charge_limit_term is bank.discharge_limit_term is LimitTerm.TRIP
+    if not connections or is_held:
         return "FAULT"
     if connections & {Connection.CONNECTED, Connection.UNKNOWN}:
         return "CONNECTED"
@@ -177,7 +179,7 @@ def _string_points(string: StringState, alarms: Sequence[Alarm], sign: int) -> V
     failed = any(alarm.kind is Kind.CONTACTOR and alarm.active for alarm in own)
     return {
         "NMod": len(string.modules.voltage_v),
-        "St": 1 | closed << 1 if string.online else None,
+        "St": (not string.isolated) | closed << 1 if string.online else None,
         "ConFail": symbols(804, "ConFail")[
             "STRING_FAULT" if string.tripped else "CONTACTOR_FAILURE" if failed else "NO_FAILURE"
         ],
@@ -191,6 +193,7 @@ def _string_points(string: StringState, alarms: Sequence[Alarm], sign: int) -> V
         **Spread.of(string.cells.temperature_c).points("ModTmp", "Mod", string.cells_per_module),
         "ConSt": None if string.connection is Connection.UNKNOWN else closed,
         "Evt1": event_bits(own),
+        "SetEna": DISABLE if string.isolated else ENABLE,
         "SetCon": DISCONNECT if _is_off(string) else CONNECT,
     }
 

@@ -170,7 +170,7 @@ class _Door:
         if self._config.allow_writes and any(
             ipaddress.ip_address(peer) in net for net in self._config.writers
         ):
-            return User(name, Role.ENGINEER)
+            return User(name, Role.ENGINEER, is_logged_in=False)
         reason = "The address is not in `writers`." if self._config.allow_writes else "`allow_writes` is off."
         if (now_s := self._plant.clock.monotonic_s()) >= self._journal_again_s:
             self._journal_again_s = now_s + REFUSALS_EVERY_S

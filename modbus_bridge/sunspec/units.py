@@ -1,7 +1,7 @@
 """A SunSpec device for each bank and string: its chain of models, and what writing to it does."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -11,16 +11,30 @@ from pymodbus.constants import ExcCodes
 
 from modbus_bridge.sunspec import points
 from modbus_bridge.sunspec.models import Model, Values, symbols
-from modbus_bridge.sunspec.points import CONNECT, DISCONNECT, Filled
+from modbus_bridge.sunspec.points import CONNECT, DISABLE, DISCONNECT, ENABLE, Filled
 from plant import Plant, Quality, Snapshot
 from plant.alarms import Kind
-from plant.commands import ChangeLimit, Command, Connect, Disconnect, Refusal, ResetTrip, User
+from plant.commands import (
+    ChangeLimit,
+    Command,
+    Connect,
+    Disconnect,
+    Isolate,
+    Refusal,
+    ResetTrip,
+    ReturnToService,
+    User,
+)
 from plant.config import StringConfig
 from plant.config.services.sunspec import SunspecConfig
 
 BASE = 40000
 MARKER, END = b"SunS", b"\xff\xff\x00\x00"
 INVERTER_STATES = (1, 2, 3)
+_ORDERS: dict[str, Mapping[int, type[Command]]] = {
+    **{point: {CONNECT: Connect, DISCONNECT: Disconnect} for point in ("SetOp", "SetCon", "StrSetCon")},
+    **{point: {ENABLE: ReturnToService, DISABLE: Isolate} for point in ("SetEna", "StrSetEna")},
+}
 _CODES = {Refusal.INVALID: ExcCodes.ILLEGAL_VALUE, Refusal.EXPIRED: ExcCodes.DEVICE_BUSY}
 
 
@@ -96,11 +110,11 @@ class Unit:
         raise ModbusRefusal(ExcCodes.ILLEGAL_ADDRESS)
 
     def _action(self, point: str, repeat: int, value: float) -> Action:
-        if point not in ("SetOp", "SetCon", "StrSetCon"):
+        if point not in _ORDERS:
             raise ModbusRefusal(ExcCodes.ILLEGAL_ADDRESS)
-        _require(value in (CONNECT, DISCONNECT))
-        target = self._strings[repeat].name if point == "StrSetCon" else self.name
-        return partial(self._execute, Connect(target) if value == CONNECT else Disconnect(target))
+        _require(value in _ORDERS[point])
+        target = self._strings[repeat].name if point.startswith("Str") else self.name
+        return partial(self._execute, _ORDERS[point][int(value)](target))
 
     def _execute(self, command: Command, writer: Writer) -> None:
         refusal = self._plant.execute(command, writer.user, "sunspec", writer.expires_s).refusal
@@ -111,8 +125,11 @@ class Unit:
 class Bank(Unit):
     def __init__(self, plant: Plant, config: SunspecConfig, name: str) -> None:
         super().__init__(plant, config, name, plant.site.banks[name])
-        self._heartbeat, self._inverter_state = 0, INVERTER_STATES[0]
-        self._beat_s = math.inf
+        self._heartbeat: int | None = None
+        self._inverter_state = INVERTER_STATES[0]
+        self._beat_s = plant.clock.monotonic_s() if plant.banks[name].expects_heartbeat else math.inf
+        if plant.book.is_active(name, Kind.WATCHDOG):  # from before a restart
+            self._beat_s = -math.inf
         self._blocks += [
             Block(Model.load(802), 0, lambda snapshot: (self._battery(snapshot), ())),
             Block(Model.load(803), len(self._strings), self._bank_of_strings),
@@ -135,7 +152,7 @@ class Bank(Unit):
             **({} if snapshot.scan else {"State": symbols(802, "State")["INITIALIZING"]}),
             "LocRemCtl": not self._config.allow_writes,
             "Hb": int(snapshot.time_s) % 0xFFFF,  # by the scan, so it stands still if scanning does
-            "CtrlHb": self._heartbeat,
+            "CtrlHb": self._heartbeat or 0,
             "SetInvState": self._inverter_state,
         }
 
@@ -159,8 +176,10 @@ class Bank(Unit):
         return super()._action(point, repeat, value)
 
     def _beat(self, heartbeat: int) -> None:
-        if heartbeat != self._heartbeat:
-            self._heartbeat, self._beat_s = heartbeat, self._plant.clock.monotonic_s()
+        """The first write arms the watchdog, whatever its value. Only a change feeds it."""
+        if self._beat_s == math.inf or self._heartbeat not in (None, heartbeat):
+            self._beat_s = self._plant.clock.monotonic_s()
+        self._heartbeat, self._plant.banks[self.name].expects_heartbeat = heartbeat, True
 
 
 class String(Unit):

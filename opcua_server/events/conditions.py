@@ -34,6 +34,8 @@ _INPUTS = {
     Kind.TEMPERATURE: "CellTemperatures",
     Kind.CURRENT: "Current",
     Kind.LINK: "Online",
+    **dict.fromkeys((Kind.TEMPERATURE_RISE, Kind.TEMPERATURE_SPREAD), "CellTemperatures"),
+    **dict.fromkeys((Kind.FORBIDDEN_CURRENT, Kind.OPEN_CURRENT, Kind.LIMIT_EXCEEDED), "Current"),
 }
 
 
@@ -179,6 +181,9 @@ _LEVEL_FIELDS: Fields = {
         lambda a: _LEVELS[a.level] if a.active and a.level else None,
     ),
     **{f"{name}Limit": _limit(level) for level, name in _LEVELS.items()},
+    f"{NAMESPACE}:WorstLevel": _of_alarm(
+        Type.String, lambda alarm: alarm.worst_level and _LEVELS[alarm.worst_level]
+    ),
 }
 
 

@@ -56,6 +56,12 @@ _SWITCHING = {
     commands.Disconnect: "Bring the current down, and open the contactors",
     commands.ResetTrip: "Reset a trip whose cause has gone",
 }
+_SERVICE = {
+    commands.Isolate: "Take it out of service, so that its bank runs on once it is seen open",
+    commands.AttestOpen: "Isolate it, on an engineer's word that it is open",
+    commands.ReturnToService: "End the isolation. It closes nothing",
+    commands.StartRecoveryCharge: "Charge it gently after an undervoltage trip",
+}
 _BALANCING = {commands.StartBalancing: "Switch balancing on", commands.StopBalancing: "Switch balancing off"}
 _TUNING = {
     commands.ChoosePolicy: "Balance by another of the balancer's policies",
@@ -86,7 +92,7 @@ def members_of(scope: Scope) -> Members:
     if scope is Scope.BANK:
         members |= _methods(_SWITCHING | _BALANCING)
     if scope is Scope.STRING:
-        members |= _arrays() | _nameplate() | _limits() | _methods(_SWITCHING)
+        members |= _arrays() | _nameplate() | _limits() | _methods(_SWITCHING | _SERVICE)
         members |= _methods(_BALANCING | _TUNING, BALANCER)
     return members
 

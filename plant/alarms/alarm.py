@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from plant.alarms.kinds import Kind, Level, Priority
+from plant.field import Cause, Direction
 
 
 def alarm_id(source: str, kind: Kind) -> str:
@@ -22,7 +23,7 @@ class Alarm:
     priority: Priority
     message: str
     since_s: float
-    """UTC at which it was last raised."""
+    """UTC at which it was first raised since it came onto the list."""
     level: Level | None = None
     """The last level reached; it stays after the alarm clears."""
     value: float = math.nan
@@ -38,6 +39,15 @@ class Alarm:
     comment: str = ""
     user: str = ""
     """Who last acted on it."""
+    worst_level: Level | None = None
+    worst_message: str = ""
+    """Both since it came onto the list. When it clears, this becomes its message again."""
+    cause: Cause | None = None
+    stops: Direction | None = None
+    """Both of the trip, once it has tripped."""
+    shelved_by: str = ""
+    shelf_reason: str = ""
+    shelf_covers_trip: bool = False
 
     @property
     def id(self) -> str:
@@ -51,7 +61,12 @@ class Alarm:
     @property
     def retained(self) -> bool:
         """It still belongs on an operator's list."""
-        return self.active or self.latched or self.silenced or not self.acknowledged
+        return self.stands or self.silenced
+
+    @property
+    def stands(self) -> bool:
+        """It has been raised, and is not over and done with."""
+        return self.active or self.latched or not self.acknowledged
 
 
 class Change(StrEnum):

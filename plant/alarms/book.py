@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from plant.alarms.alarm import Alarm, AlarmEvent, Change, alarm_id
-from plant.alarms.kinds import DIAGNOSES, TRIPS, Kind, Level, Priority
+from plant.alarms.kinds import DIAGNOSES, TRIPS, Kind, Level, Priority, cause_of
 from plant.clock import Clock
-from plant.commands import Refusal, Refused
+from plant.commands import Refusal, Refused, User
+from plant.field import Cause, Direction
 from plant.names import source_parts
 
 
@@ -22,6 +23,9 @@ class Condition:
     value: float = math.nan
     limit: float = math.nan
     cell: int | None = None
+    cause: Cause | None = None
+    """Of a trip, where its kind and level do not tell."""
+    stops: Direction = Direction.BOTH
 
 
 class AlarmBook:
@@ -65,13 +69,23 @@ class AlarmBook:
         if alarm.active and (alarm.level, alarm.message) == (condition.level, condition.message):
             return
         trips = kind in TRIPS or (condition.level is not None and condition.level.trips)
+        trip = _trip(alarm, condition) if trips else {}
+        is_new_trip = trips and (not alarm.latched or trip["cause"] is not alarm.cause)
+        if (
+            trips
+            and alarm.shelved_until_s is not None
+            and (not alarm.shelf_covers_trip or (alarm.latched and is_new_trip))
+        ):
+            self.unshelve(alarm, user="")
+            alarm = self.get(source, kind)
         eases = alarm.active and alarm.level is not None and alarm.level.trips and not trips
+        is_worst = not alarm.stands or is_new_trip or alarm.cause is None
+        fresh = {} if alarm.stands else {"since_s": self._clock.utc_s(), "cause": None, "stops": None}
         self._record(
             Change.CHANGED if alarm.active else Change.RAISED,
             alarm,
             active=True,
-            since_s=alarm.since_s if alarm.active else self._clock.utc_s(),
-            acknowledged=alarm.silenced or (eases and alarm.acknowledged),
+            acknowledged=(alarm.silenced and not trips) or (eases and alarm.acknowledged),
             latched=alarm.latched or trips,
             priority=Priority.URGENT if alarm.latched or trips else DIAGNOSES[kind].priority,
             message=condition.message,
@@ -79,12 +93,15 @@ class AlarmBook:
             value=condition.value,
             limit=condition.limit,
             cell=condition.cell or source_parts(source)[1],
-            comment="",
-            user="",
+            **fresh | trip,
+            **({"worst_level": condition.level, "worst_message": condition.message} if is_worst else {}),
+            **({} if alarm.silenced else {"comment": "", "user": ""}),
         )
 
     def _clear(self, alarm: Alarm) -> None:
-        cleared = self._record(Change.CLEARED, alarm, active=False)
+        cleared = self._record(
+            Change.CLEARED, alarm, active=False, message=alarm.worst_message or alarm.message
+        )
         if cleared.one_shot:
             self.unshelve(cleared, user="")
 
@@ -102,12 +119,21 @@ class AlarmBook:
         self._shelf_ends_s[alarm.id] = self._clock.monotonic_s() + seconds
         until_s = self._clock.utc_s() + seconds
         self._record(
-            Change.SHELVED, alarm, shelved_until_s=until_s, one_shot=one_shot, user=user, comment=comment
+            Change.SHELVED,
+            alarm,
+            shelved_until_s=until_s,
+            one_shot=one_shot,
+            user=user,
+            comment=comment,
+            shelved_by=user,
+            shelf_reason=comment,
+            shelf_covers_trip=alarm.latched or alarm.kind in TRIPS,
         )
 
     def unshelve(self, alarm: Alarm, user: str) -> None:
         if self._shelf_ends_s.pop(alarm.id, None) is None:
             raise Refused(Refusal.ALREADY, f"{alarm.id} is not shelved.")
+        alarm = replace(alarm, shelved_by="", shelf_reason="", shelf_covers_trip=False)
         self._return(Change.UNSHELVED, replace(alarm, shelved_until_s=None, one_shot=False, user=user))
 
     def set_in_service(self, alarm: Alarm, user: str, comment: str, in_service: bool) -> None:
@@ -123,16 +149,25 @@ class AlarmBook:
         announce = (alarm.active or alarm.latched) and not alarm.silenced
         self._record(change, alarm, acknowledged=alarm.acknowledged and not announce)
 
-    def reset_trips(self, string: str, user: str) -> None:
+    def reset_trips(self, string: str, user: User) -> None:
         latched = [alarm for alarm in self.of_string(string) if alarm.latched]
         if not latched:
             raise Refused(Refusal.ALREADY, f"{string} is not tripped.")
         for alarm in latched:
-            if alarm.active and (alarm.level is None or alarm.level.trips):
-                raise Refused(Refusal.INTERLOCK, f"The cause of the trip still stands: {alarm.message}")
-        for alarm in latched:
+            if alarm.kind is Kind.STATE_LOST:
+                if not user.is_logged_in:
+                    raise Refused(
+                        Refusal.INTERLOCK, f"A logged-in operator has to look first: {alarm.message}"
+                    )
+            elif alarm.active and (alarm.level is None or alarm.level.trips):
+                raise Refused(
+                    Refusal.INTERLOCK,
+                    f"The cause of the trip still stands, or has only just gone: {alarm.message}",
+                )
+        self.report(string, Kind.STATE_LOST, None)
+        for alarm in (self._alarms[alarm.id] for alarm in latched):
             self._record(
-                Change.RESET, alarm, latched=False, priority=DIAGNOSES[alarm.kind].priority, user=user
+                Change.RESET, alarm, latched=False, priority=DIAGNOSES[alarm.kind].priority, user=user.name
             )
 
     def end_shelves(self) -> None:
@@ -142,6 +177,9 @@ class AlarmBook:
 
     def resume(self, alarm: Alarm) -> None:
         """Take up an alarm from before a restart, with no event."""
+        if alarm.latched and alarm.cause is None:  # from release 0.1
+            worst = alarm.level and Level(2 if alarm.level > 0 else -2)
+            alarm = replace(alarm, worst_level=worst, cause=cause_of(alarm.kind, worst), stops=Direction.BOTH)
         self.keep(alarm)
         if alarm.shelved_until_s is not None:
             left_s = alarm.shelved_until_s - self._clock.utc_s()
@@ -160,3 +198,11 @@ class AlarmBook:
                 index[alarm.id] = alarm
             else:
                 index.pop(alarm.id, None)
+
+
+def _trip(alarm: Alarm, condition: Condition) -> dict[str, Any]:
+    """A latch only grows until it is reset."""
+    cause, stops = condition.cause or cause_of(alarm.kind, condition.level), condition.stops
+    if alarm.latched and alarm.cause and alarm.stops:
+        cause, stops = Cause.worst([alarm.cause, cause]), Direction.of([alarm.stops, stops])
+    return {"cause": cause, "stops": stops}

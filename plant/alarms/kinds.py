@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import Literal
 
+from plant.field import Cause
+
 
 class Priority(IntEnum):
     LOW = 1
@@ -54,10 +56,37 @@ class Kind(StrEnum):
     SUPERVISION = "supervision"
     SERVING = "serving"
     STATE = "state"
+    STATE_LOST = "state_lost"
+    TEMPERATURE_RISE = "temperature_rise"
+    TEMPERATURE_SPREAD = "temperature_spread"
+    FORBIDDEN_CURRENT = "forbidden_current"
+    OPEN_CURRENT = "open_current"
+    LIMIT_EXCEEDED = "limit_exceeded"
+    CONTROLLER_SILENT = "controller_silent"
+    RECOVERY = "recovery"
+    BANK_STOPPED = "bank_stopped"
 
 
-TRIPS = frozenset({Kind.CONTROLLER_TRIP, Kind.SUPERVISION})
+TRIPS = frozenset({Kind.CONTROLLER_TRIP, Kind.SUPERVISION, Kind.STATE_LOST})
 """These have no levels, and always trip."""
+
+_VOLTAGE, _CURRENT = (Cause.UNDERVOLTAGE, Cause.OVERVOLTAGE), (Cause.OVERCURRENT,) * 2
+_CAUSES = {
+    Kind.CELL_VOLTAGE: _VOLTAGE,
+    Kind.ALL_CELLS_VOLTAGE: _VOLTAGE,
+    Kind.STRING_VOLTAGE: _VOLTAGE,
+    Kind.CURRENT: _CURRENT,
+    Kind.FORBIDDEN_CURRENT: _CURRENT,
+    Kind.TEMPERATURE: (Cause.UNDERTEMPERATURE, Cause.OVERTEMPERATURE),
+    Kind.TEMPERATURE_RISE: (Cause.OVERTEMPERATURE,) * 2,
+    Kind.OPEN_CURRENT: (Cause.CONTACTOR,) * 2,
+    Kind.SUPERVISION: (Cause.SENSOR,) * 2,
+}
+
+
+def cause_of(kind: Kind, level: Level | None) -> Cause:
+    """Of a trip."""
+    return _CAUSES.get(kind, (Cause.UNKNOWN,) * 2)[level is not None and level > 0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +113,7 @@ DIAGNOSES: dict[Kind, Diagnosis] = {
     Kind.CURRENT: Diagnosis("string", _H, "Current", "Check that the inverter obeys the limits.", "A"),
     Kind.IMBALANCE: Diagnosis("string", _L, "Imbalance", "Check that balancing is on, and look at the lowest cell."),
     Kind.SENSORS: Diagnosis("string", _M, "String sensor fault", "Check the controller's measuring boards and the profile."),
-    Kind.TEMPERATURE_SENSOR: Diagnosis("string", _M, "Temperature sensor fault", "Check the sensor. If it is not fitted, set the string's number of sensors."),
+    Kind.TEMPERATURE_SENSOR: Diagnosis("string", _M, "Temperature sensor fault", "Its last reading stands until it is mended. If it is not fitted, set the string's number of sensors."),
     Kind.LINK: Diagnosis("string", _H, "Link lost", "Check the controller's power and the network."),
     Kind.CONTROLLER_WARNING: Diagnosis("string", _M, "Controller warning", "See the controller's manual."),
     Kind.CONTROLLER_TRIP: Diagnosis("string", _U, "Controller trip", "Clear it at the controller, then reset."),
@@ -101,5 +130,14 @@ DIAGNOSES: dict[Kind, Diagnosis] = {
     Kind.SUPERVISION: Diagnosis("string", _U, "Cellward failed on this string", "Report the error in the log. Reset once the alarm has cleared; if it stays, restart Cellward."),
     Kind.SERVING: Diagnosis("site", _H, "A part of Cellward is down", "Protection goes on. Mend what the message names, or read the log."),
     Kind.STATE: Diagnosis("site", _H, "State is not being saved", "Free disk space or mend the folder. Until then, a restart loses new trips."),
+    Kind.STATE_LOST: Diagnosis("string", _U, "Trips may have been lost", "Look in the journal for trips, and at the string. Then log in and reset."),
+    Kind.TEMPERATURE_RISE: Diagnosis("string", _H, "Temperature rising fast", "Treat it as a cell that may run away: follow the site's fire procedure.", "K/min"),
+    Kind.TEMPERATURE_SPREAD: Diagnosis("string", _M, "Temperature spread", "Check the airflow, and the connections near the hottest sensor."),
+    Kind.FORBIDDEN_CURRENT: Diagnosis("string", _H, "Forbidden current", "Check that the inverter obeys the limits.", "A"),
+    Kind.OPEN_CURRENT: Diagnosis("string", _U, "Current through open contactors", "Stop the inverter, and open the string by hand. A contactor may be welded.", "A"),
+    Kind.LIMIT_EXCEEDED: Diagnosis("string", _L, "Limit exceeded", "Make the inverter follow Cellward's limits, or move the tapers to the controller's."),
+    Kind.CONTROLLER_SILENT: Diagnosis("string", _M, "Controller value lost", "Its last value stands. Mend it; or have an engineer isolate the string and return it to service."),
+    Kind.RECOVERY: Diagnosis("string", _M, "Recovery charge", "Stay with the string, and watch its lowest cell."),
+    Kind.BANK_STOPPED: Diagnosis("bank", _H, "Bank stopped", "The message names the string, and what to do."),
 }
 # fmt: on

@@ -52,6 +52,12 @@ class Limits(Table):
     """A sensor at or above this trips the string."""
     temperature_deadband_c: float = Field(default=2.0, ge=0)
     """How far back inside a level the temperature must come before that level clears."""
+    temperature_rise_k_min: Positive = 6.0
+    """A sensor that keeps rising this fast, in K a minute, raises a warning."""
+    temperature_rise_trip_k_min: Positive = 30.0
+    """A sensor that keeps rising this fast trips the string."""
+    temperature_spread_k: Positive = 15.0
+    """The spread between the hottest and the coldest sensor that raises an alarm after a minute."""
     charge_cold_c: Celsius
     """No charging at or below this; the full current from 15 K above it."""
     charge_a: Positive
@@ -74,6 +80,12 @@ class Limits(Table):
     """How long a warning level must be passed before the alarm is raised."""
     trip_delay_s: Seconds = 2.0
     """How long a trip level must be passed before the string trips."""
+    clear_delay_s: Seconds = 10.0
+    """How long the cause of an alarm must have been gone before it clears."""
+    follow_s: Seconds = 10.0
+    """How long the inverter may take to follow a limit. Forbidden current trips after twice this."""
+    recovery_floor_v: CellVolts
+    """No recovery charge is given to a string with a cell that has been below this since its trip."""
     ramp_s: Seconds = 20.0
     """The time in which a current limit may rise from zero to the rating. Falls are immediate."""
     connect_within_v: Positive = 3.0
@@ -81,7 +93,7 @@ class Limits(Table):
     connect_below_a: Positive = 20.0
     """A string joins a live bus only while each connected string carries less than this."""
     precharge_within_v: Positive = 1.0
-    """Precharge is done when the bus is this close to the string."""
+    """Precharge is done when the bus is this close to the string. A live bus must be so before it starts."""
     open_below_a: Positive
     """Contactors open once the current is below this. Defaults to 5% of the default rating."""
     trip_open_s: Seconds = 3.0
@@ -107,6 +119,7 @@ _LADDERS = (
     ("string_low_trip_v", "string_low_v", "string_high_v", "string_high_trip_v"),
     ("temperature_low_trip_c", "temperature_low_c", "temperature_high_c", "temperature_high_trip_c"),
     ("current_warning_pct", "current_trip_pct"),
+    ("temperature_rise_k_min", "temperature_rise_trip_k_min"),
     ("soc_low_pct", "soc_high_pct"),
 )
 
@@ -134,6 +147,7 @@ _C_RATE = dict(zip(CHEMISTRIES, (1.0, 2.0, 200.0), strict=True))
 # fmt: off
 _DEFAULTS = {
     #                            lfp    nmc    ultracap
+    "recovery_floor_v":         (2.00,  2.50,  0.00),
     "cell_low_trip_v":          (2.50,  2.80,  0.10),
     "cell_low_v":               (2.70,  3.00,  0.50),
     "cell_empty_v":             (2.85,  3.10,  1.00),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from plant.support.errors import InputError
@@ -82,9 +83,13 @@ def _place(document: Any, location: list[int | str]) -> str:
 
 def _keys(model: type[BaseModel], location: list[int | str]) -> list[str]:
     for step in location:
-        if isinstance(step, str) and step in model.model_fields:
-            model = table_in(model.model_fields[step].annotation) or model
-    return [field.alias or name for name, field in model.model_fields.items()]
+        if field := _fields(model).get(str(step)):
+            model = table_in(field.annotation) or model
+    return list(_fields(model))
+
+
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def table_in(annotation: Any) -> type[BaseModel] | None:

@@ -17,6 +17,10 @@ _NO_CURRENT: dict[str, Any] = {
     "charge_limit_term": LimitTerm.NO_DATA,
     "discharge_limit_a": 0.0,
     "discharge_limit_term": LimitTerm.NO_DATA,
+    **dict.fromkeys(
+        ("charge_limit_reason", "discharge_limit_reason"),
+        "The scan has stalled. The limit returns when it runs again.",
+    ),
 }
 
 

@@ -19,6 +19,7 @@ CROWD = 8
 
 _FAULTS = {
     Quality.SUSPECT: "reads as if a sense wire were loose: one cell high, its neighbour equally low",
+    Quality.STALE: "has not moved while charge passed: its reading is frozen",
     Quality.NO_READING: "gives no voltage reading",
 }
 
@@ -45,8 +46,9 @@ class CellAlarms:
     def expect_start_up(self) -> None:
         self._watch.expect_start_up()
 
-    def step(self, elapsed_s: float, read_v: Floats, string_v: float) -> Watched:
-        watched = self._watch.step(elapsed_s, read_v, string_v)
+    def step(self, elapsed_s: float, read_v: Floats, string_v: float, passed: float) -> Watched:
+        """`passed` is the charge that has passed either way since the last step, in capacities."""
+        watched = self._watch.step(elapsed_s, read_v, string_v, passed)
         if watched.changed:
             self._report_levels(self._watch.level, watched.shown_v)
             self._report_faults(self._watch.fault)

@@ -17,7 +17,9 @@ class Quantity:
     deadband: float
 
     def levels(self, limits: Limits) -> Levels:
-        return Levels(self.thresholds, self.deadband, limits.warning_delay_s, limits.trip_delay_s)
+        return Levels(
+            self.thresholds, self.deadband, limits.warning_delay_s, limits.trip_delay_s, limits.clear_delay_s
+        )
 
     def condition(self, code: int, subject: str, value: float, cell: int | None = None) -> Condition | None:
         if code == 0:

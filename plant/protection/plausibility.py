@@ -12,6 +12,8 @@ MOST_RATINGS = 100.0
 MOST_V = 10_000.0
 """One that is merely wrong is kept: the cells do not add up to it, which is a sensor fault."""
 MOST_PCT = 200.0
+PLAUSIBLE_C = (-60.0, 200.0)
+"""What the core takes at its word from a temperature sensor."""
 
 
 def plausible(reading: Reading, config: StringConfig) -> Reading:

@@ -62,7 +62,7 @@ class Puppet:
 
 class Listener:
     def __init__(self):
-        self.outputs = None
+        self.outputs = self.blind_outputs = None
         self.abilities, self.link, self.latest = {}, {}, {}
         self.accepted, self.failed = [], []
 
@@ -77,6 +77,7 @@ class Listener:
     def fail(self, string, link):
         self.failed.append(string)
         self.latest[string], self.link[string] = None, link
+        return self.blind_outputs
 
 
 class Polled(Listener):

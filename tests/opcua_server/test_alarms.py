@@ -45,7 +45,7 @@ async def test_an_overvoltage_names_the_cell_the_value_and_the_limit(rig, warnin
 
 
 async def test_an_alarm_is_retained_until_it_has_cleared_and_been_acknowledged(rig, operator, warning):
-    rig.ramp(3.3)
+    rig.bench.hold(17, 3.3, 10)
     assert await operator.call(ALARM, ACKNOWLEDGE, warning["EventId"], ua.LocalizedText("seen")) == "Good"
     cleared, acknowledged = await operator.events()
     assert [cleared[name] for name in ("ActiveState/Id", "AckedState/Id", "Retain")] == [False, False, True]

@@ -40,7 +40,7 @@ async def test_a_tripped_string_connects_only_after_a_reset(rig, engineer):
     assert refused.Results[0].StatusCode.name == "BadInvalidState"
     assert "Reset the trip first" in refused.DiagnosticInfos[0].AdditionalInfo
     assert await engineer.call("S01", "S01.ResetTrip") == "BadInvalidState"
-    rig.bench.hold(17, 3.3, 2)
+    rig.bench.hold(17, 3.3, 10)
     assert [await engineer.call("S01", f"S01.{name}") for name in ("ResetTrip", "Connect")] == [
         "Good",
         "Good",

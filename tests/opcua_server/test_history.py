@@ -223,7 +223,7 @@ async def test_past_events_are_those_that_subscribers_got(rig, client):
     rig.bench.hold(17, 3.612, 5)
     rig.bench.execute(Acknowledge("S01.Cell017.cell_voltage", "seen"))
     rig.plant.set_condition(Kind.STORAGE, "Site", "Not this string's")
-    rig.ramp(3.3)
+    rig.bench.hold(17, 3.3, 10)
     live = await client.events()
     assert len(live) == 4
     for start, end, order in ((0, 1e6, 1), (1e6, 0, -1)):

@@ -2,6 +2,7 @@
 
 import json
 import time
+from functools import reduce
 
 import pytest
 
@@ -26,7 +27,7 @@ def failing(error):
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, PanicException])
 @pytest.mark.parametrize(
-    "place", ["cell_alarms.step", "estimator.step", "switchgear.step", "balancer.step", "end_scan"]
+    "place", ["guard.cells.step", "estimator.step", "guard.switchgear.step", "balancer.step", "end_scan"]
 )
 def test_it_trips_and_opens_that_string_and_the_others_are_still_protected(place, error, monkeypatch, caplog):
     bench = Bench(make_site(strings=2))
@@ -34,7 +35,7 @@ def test_it_trips_and_opens_that_string_and_the_others_are_still_protected(place
     *path, name = place.split(".")
     part = bench.plant.strings["S01"]
     with monkeypatch.context() as patch:
-        patch.setattr(getattr(part, path[0]) if path else part, name, failing(error))
+        patch.setattr(reduce(getattr, path, part), name, failing(error))
         string = bench.run(10).strings["S01"]
         assert (string.tripped, string.charge_limit_a, string.discharge_limit_a) == (True, 0, 0)
         assert bench.readings["S01"]["contactors"] == Contactors.OPEN

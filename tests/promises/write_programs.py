@@ -31,7 +31,7 @@ def tables_of(root, folder):
     def plain(value, place):
         if isinstance(value, BaseModel):
             tables[place] = {}
-            for key in type(value).model_fields:
+            for key in (field.alias or name for name, field in type(value).model_fields.items()):
                 tables[place][key] = plain(getattr(value, key), f"{place}.{key}".lstrip("."))
             return f"[{place}]"
         if isinstance(value, dict):

@@ -35,6 +35,9 @@ def as_document(result: Probe) -> dict[str, Any]:
         "contactors": None if contactors is None else str(contactors.name).lower().replace("|", "+"),
         "warnings": reading.warnings,
         "trips": reading.trips,
+        "no_charge": reading.no_charge,
+        "no_discharge": reading.no_discharge,
+        "unlisted_state": reading.unlisted_state,
         "cell_voltages_v": _numbers(reading.cell_voltages_v),
         "cell_temperatures_c": _numbers(reading.temperatures_c),
         "balancing_cells": None if balancer is None else (balancer.actions.nonzero()[0] + 1).tolist(),
@@ -48,7 +51,13 @@ def as_table(result: Probe, link: LinkConfig) -> str:
     document = as_document(result)
     rows = [(label, _shown(document[name], unit)) for name, label, unit in _SUMMARY]
     rows.append(("Contactors", document["contactors"] or "no reading"))
-    for label, key in (("Warnings", "warnings"), ("Trips", "trips"), ("Balancing cells", "balancing_cells")):
+    for label, key in (
+        ("Warnings", "warnings"),
+        ("Trips", "trips"),
+        ("No charge", "no_charge"),
+        ("No discharge", "no_discharge"),
+        ("Balancing cells", "balancing_cells"),
+    ):
         items = document[key]
         rows.append((label, "no reading" if items is None else ", ".join(map(str, items)) or "none"))
     rows += [(name, _shown(value)) for name, value in (document["extras"] | document["settings"]).items()]

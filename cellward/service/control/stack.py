@@ -42,6 +42,7 @@ async def assemble(
     serving: ServingSide,
     *,
     keep_state: bool,
+    carried: dict[str, bytes] | None = None,
     profiles: Mapping[str, Profile] | None = None,
 ) -> AsyncIterator[Stack]:
     """Everything but the scan, which need not wait for the serving side. The caller holds the data folder."""
@@ -49,7 +50,7 @@ async def assemble(
     async with AsyncExitStack() as parts:
         parts.enter_context(serving.stream.following(plant))
         if keep_state:
-            parts.enter_context(StateKeeper(plant))
+            parts.enter_context(StateKeeper(plant, carried))
         bridge = await parts.enter_async_context(Bridge(site, plant, profiles))
         port = await parts.enter_async_context(sunspec.serve(plant)) if site.sunspec else None
         parts.enter_context(serving.serving(plant))

@@ -26,8 +26,14 @@ def statistics(events: Sequence[AlarmEvent], start_s: float, end_s: float, cut: 
         return note("No alarm was raised.")
     start_s = events[0].time_s if cut else start_s
     # A warning that grows into a trip counts once, at its worst.
-    ranked = sorted((e.alarm for e in events if e.change in _ANNOUNCED), key=lambda alarm: alarm.priority)
-    priorities = Counter({(alarm.id, alarm.since_s): alarm.priority for alarm in ranked}.values())
+    worst: dict[str, Priority] = {}
+    episode: dict[str, str] = {}
+    for event in (event for event in events if event.change in _ANNOUNCED):
+        if event.change is Change.RAISED or event.alarm.id not in episode:
+            episode[event.alarm.id] = event.event_id
+        key = episode[event.alarm.id]
+        worst[key] = max(worst.get(key, Priority.LOW), event.alarm.priority)
+    priorities = Counter(worst.values())
     floods = sum(count > _FLOOD for count in Counter(event.time_s // 600 for event in raised).values())
     summary = (
         len(raised),

@@ -53,7 +53,7 @@ export function condition(alarm) {
   const words = [alarm.active ? "Active" : "Cleared"];
   if (alarm.latched) words.push("latched");
   words.push(alarm.acknowledged ? "acknowledged" : "unacknowledged");
-  if (alarm.shelved_until_s) words.push(`shelved until ${moment(alarm.shelved_until_s)}`);
+  if (alarm.shelved_until_s) words.push(`shelved by ${alarm.shelved_by} until ${moment(alarm.shelved_until_s)}`);
   if (!alarm.in_service) words.push("out of service");
   return words.join(", ");
 }
@@ -61,6 +61,10 @@ export function condition(alarm) {
 const TREND_NODES = {
   temperature: ["MaxTemperature", "MinTemperature", "Current"],
   current: ["Current", "ChargeCurrentLimit", "DischargeCurrentLimit"],
+  temperature_rise: ["MaxTemperature", "MinTemperature", "Current"],
+  temperature_spread: ["MaxTemperature", "MinTemperature", "Current"],
+  forbidden_current: ["Current", "ChargeCurrentLimit", "DischargeCurrentLimit"],
+  limit_exceeded: ["Current", "ChargeCurrentLimit", "DischargeCurrentLimit"],
   string_voltage: ["Voltage", "Current"],
 };
 
@@ -130,7 +134,8 @@ export function serviceButton(alarm) {
   }));
 }
 
-export const remark = (alarm) => alarm.comment && h("p.quiet", h("q", alarm.comment));
+export const remark = (alarm) =>
+  [...new Set([alarm.shelf_reason, alarm.comment])].filter(Boolean).map((text) => h("p.quiet", h("q", text)));
 
 /** The short list beside a view. */
 export function alarmPanel({ alarms, total }, source) {

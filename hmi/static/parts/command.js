@@ -38,6 +38,13 @@ const CONSEQUENCES = {
   connect: ["Connect", "Precharges, then closes the main contactor."],
   disconnect: ["Disconnect", "Brings the current to zero, then opens the contactors."],
   "reset-trip": ["Reset trip", "Clears the latched trips whose cause has gone."],
+  isolate: ["Isolate", "Takes the string out of service, and opens it. Its bank runs on once it is seen open."],
+  "attest-open": [
+    "Attest open",
+    "Only if you have seen for yourself that the string is off the bus. Its bank then runs on without it.",
+  ],
+  "return-to-service": ["Return to service", "Ends the isolation. It closes no contactor."],
+  "start-recovery-charge": ["Recovery charge", "Connects the string, and allows 0.05C of charge for up to 30 minutes."],
   "start-balancing": ["Start balancing", "Lets the balancers work."],
   "stop-balancing": ["Stop balancing", "Stops the balancers until somebody starts them again."],
 };

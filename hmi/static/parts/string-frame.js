@@ -13,6 +13,8 @@ export function stateBadges(string) {
   return [
     isDoubtful(string) && badge(phrase(string.freshness), "bad"),
     string.tripped && badge("Tripped", "trip"),
+    string.isolated && badge("Isolated", "marked"),
+    string.pending && badge("Waiting", "marked"),
     string.connection &&
       string.connection !== "unknown" &&
       badge(phrase(string.connection), string.connection !== "connected" && "marked"),

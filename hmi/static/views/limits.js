@@ -45,6 +45,8 @@ const GROUPS = {
   Delays: {
     warning_delay_s: "Warning",
     trip_delay_s: "Trip",
+    clear_delay_s: "Clearing",
+    follow_s: "Inverter to follow",
     imbalance_delay_s: "Imbalance alarm",
     ramp_s: "Limit ramp",
   },

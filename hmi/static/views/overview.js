@@ -14,7 +14,7 @@ import { state } from "../state.js";
 /** Up to this many strings get a row each, with every cell drawn. More get a tile each. */
 const MAX_ROWS = 12;
 const PROFILE_REACH_V = 0.05;
-const TILE_SIGNALS = "soc_pct,connection,tripped";
+const TILE_SIGNALS = "soc_pct,connection,tripped,isolated";
 const ROW_SIGNALS = `${TILE_SIGNALS},current_a,min_cell_v,max_cell_v,max_temperature_c,cells_balancing`;
 
 export default function overview({ bank }) {
@@ -90,7 +90,7 @@ function limit(bank, direction) {
     h("span.digits", amount(bank[`${direction}_limit_a`], 0, "A")),
     h(
       "span",
-      { class: isBound ? "strong" : "quiet" },
+      { class: isBound ? "strong" : "quiet", title: bank[`${direction}_limit_reason`] },
       phrase(term),
       isBound && string && [" ", h("a", { href: stringHref(string) }, string)],
     ),
@@ -128,6 +128,7 @@ function tile(string) {
   const notes = [
     isDoubtful(string) && phrase(string.freshness),
     tripped && "tripped",
+    string.isolated && "isolated",
     isOff && connection,
     alarm > 0 && `${PRIORITIES[alarm]} alarm`,
   ];

@@ -28,7 +28,7 @@ export default function stringView({ string: name, query }) {
         stringHeading(
           string,
           "",
-          ["connect", "disconnect", "reset-trip"].map((command) => stringCommand(command, name)),
+          commandsFor(string, alarms).map((command) => stringCommand(command, name)),
         ),
         h(
           "div.split.wide",
@@ -38,6 +38,19 @@ export default function stringView({ string: name, query }) {
       ];
     },
   };
+}
+
+function commandsFor({ isolated, on_bus: onBus }, { alarms }) {
+  if (isolated) return ["reset-trip", ...(onBus ? ["attest-open"] : []), "return-to-service"];
+  const isFlat = alarms.some(({ latched, cause }) => latched && cause === "undervoltage");
+  return ["connect", "disconnect", "reset-trip", ...(isFlat ? ["start-recovery-charge"] : []), "isolate"];
+}
+
+/** What the string waits for, and why a limit is below the rating. */
+function explanations(string) {
+  const limited = ["charge", "discharge"].filter((way) => string[`${way}_limit_term`] !== "rating");
+  const sentences = new Set([string.pending, ...limited.map((way) => string[`${way}_limit_reason`])]);
+  return [...sentences].filter(Boolean).map((sentence) => h("p.quiet.explanation", sentence));
 }
 
 function summary(string) {
@@ -68,5 +81,6 @@ function summary(string) {
       ["Cells balancing", noted(phrase(string.balance_reason), number(string.cells_balancing))],
       ["Balancing time left", hours(string.balance_left_h)],
     ]),
+    explanations(string),
   );
 }

@@ -56,14 +56,17 @@ async def test_an_overvoltage_goes_from_the_register_to_the_opcua_event_and_the_
         assert event.Time.timestamp() == bench.plant.clock.utc_s()
 
         string.faults.clear()
-        await bench.run(1)
+        await bench.run(10)
         await asyncio.to_thread(eventually, lambda: stack.serving.has_caught_up)
         history = cellward.History(tmp_path)
         assert history.alarms()[["source", "change"]].values.tolist() == [
             ["S01.Cell017", "raised"],
             ["S01.Cell017", "cleared"],
         ]
-        assert list(history.cells("S01", cells=[17]).voltage_v == 3.625) == [False] * 2 + [True] * 4 + [False]
+        assert (
+            list(history.cells("S01", cells=[17]).voltage_v == 3.625)
+            == [False] * 2 + [True] * 4 + [False] * 10
+        )
 
 
 async def test_a_balancing_command_goes_from_the_core_to_the_cell_s_charge(tmp_path):

@@ -102,3 +102,5 @@ async def test_a_vehicle_log_is_stored_row_for_row_with_no_reading_as_bad_qualit
     assert set(rows.quality[unread.ravel()]) == {"no_reading"}
     alarms = cellward.History(tmp_path).alarms()
     assert not (alarms[alarms.kind.str.contains("cell")].value > 5).any()
+    if car == "car1":
+        assert "urgent" not in set(alarms.priority)

@@ -62,7 +62,7 @@ def test_the_report_has_findings_balancing_alarms_and_the_trip(report):
     page = Page(report.read_text())
     assert {JOINT, "Won back", "Most frequent", "S01.Cell005"} <= set(page.texts)
     counts = page.texts.index("Ten-minute floods") + 1
-    assert page.texts[counts : counts + 3] == ["2", "1", "1"]  # the trip is urgent, and the lost link high
+    assert page.texts[counts : counts + 3] == ["3", "1", "2"]  # the trip; the lost link and the stopped bank
     (cell,) = (trace for trace in page.figures[-1]["data"] if trace["name"] == "Cell 5")
     assert max(filter(None, cell["y"])) == 3.717
 

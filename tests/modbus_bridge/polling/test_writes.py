@@ -130,3 +130,21 @@ async def test_an_error_in_a_poll_is_that_string_s_and_is_not_swallowed():
         plant.accept, plant.break_down = lambda *_: 1 / 0, lambda *error: errors.append(error)
         await plant.poll()
     assert [(name, type(error)) for name, error in errors] == [("S01", ZeroDivisionError)]
+
+
+async def test_an_open_command_is_sent_even_when_every_read_is_refused():
+    controller = Puppet(reading())
+    async with watched(string(), controller) as (server, plant):
+        await plant.poll()
+        server.choose = lambda request: bad.honest if bad.is_write(request) else bad.exception(4)
+        plant.blind_outputs = Outputs(contactors=Contactors.OPEN)
+        assert await plant.poll(2) is None
+    assert [outputs.contactors for outputs in controller.written] == [Contactors.OPEN] * 2
+
+
+async def test_an_order_that_insists_is_written_though_the_controller_reports_open():
+    controller = Puppet(reading(contactors=Contactors.OPEN))
+    async with watched(string(), controller) as (_, plant):
+        plant.outputs = Outputs(contactors=Contactors.OPEN, insists=True)
+        await plant.poll(5)
+    assert [outputs.contactors for outputs in controller.written] == [Contactors.OPEN]

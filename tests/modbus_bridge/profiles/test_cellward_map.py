@@ -22,7 +22,10 @@ async def test_a_whole_reading_arrives_exactly(cells, transport):
     assert got.balancer.moved_ah.tolist() == shown.balancer.moved_ah.tolist()
     assert got.balancer.report == (7, 9)
     no_arrays = {"cell_voltages_v": None, "temperatures_c": None, "balancer": None}
-    assert replace(got, **no_arrays) == replace(shown, trips=("cell overvoltage", "other"), **no_arrays)
+    assert [got.meanings[name].cause for name in got.trips] == ["overvoltage", "unknown"]
+    assert replace(got, meanings={}, **no_arrays) == replace(
+        shown, trips=("cell overvoltage", "other"), **no_arrays
+    )
 
 
 async def test_what_a_log_lacks_arrives_as_no_reading():

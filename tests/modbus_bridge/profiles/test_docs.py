@@ -54,7 +54,8 @@ def test_the_holding_registers_and_the_example_are_what_is_sent():
 
 def test_every_profile_and_every_key_is_described():
     tables = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, Table)]
-    names = {key for table in tables for key in table.model_fields} | set(built_in_profiles())
+    names = {field.alias or key for table in tables for key, field in table.model_fields.items()}
+    names |= set(built_in_profiles())
     assert {name for name in names if not re.search(rf"`\[*{name}\]*`", PROFILES)} == set()
 
 

@@ -1,6 +1,7 @@
 import re
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -14,6 +15,7 @@ from plant.commands import Shelve
 from plant.field import Contactors
 from plant.snapshot import Connection
 from tests.bench import Bench, make_site
+from tests.plant.protection.rig import Rig
 from tests.service import eventually
 
 WRITABLE = {"port": 0, "allow_writes": True, "writers": ["127.0.0.1"]}
@@ -111,7 +113,7 @@ def test_a_shelved_trip_shows_in_the_event_bits_until_the_inverter_resets_it(ser
     bench.hold(3, 3.7, 6)
     with pytest.raises(ModbusClientException):
         write(battery, "AlmRst", 1)
-    bench.hold(3, 3.3, 1)
+    bench.hold(3, 3.3, 10)
     battery.read()
     assert (battery.Evt1.value, battery.State.value, battery.AChaMax.value) == (1 << 9, 99, 0)
     write(battery, "AlmRst", 1)
@@ -132,7 +134,7 @@ def test_a_heartbeat_that_stops_zeroes_the_limits_until_it_returns(served):
     assert (battery.AChaMax.value, battery.ADisChaMax.value, battery.Hb.value) == (0, 0, ours + 12)
     write(battery, "CtrlHb", 2)
     eventually(lambda: not bench.active_alarms())
-    assert bench.run(1).banks["B1"].charge_limit_a == 280
+    assert bench.run(20).banks["B1"].charge_limit_a == 280
 
 
 def test_a_lost_link_reads_as_not_implemented_and_not_as_zero(served):
@@ -211,3 +213,39 @@ def test_while_the_scan_is_stalled_the_limits_are_zero(served):
     bench.plant.fresh_until_s = 0.0
     battery.read()
     assert (battery.AChaMax.cvalue, battery.ADisChaMax.cvalue) == (0, 0)
+
+
+def test_a_heartbeat_that_is_stuck_at_zero_from_its_first_write_arms_the_watchdog(served):
+    bench = bench_with(WRITABLE)
+    battery = served(bench.plant)(1).models[802][0]
+    for _ in range(6):
+        write(battery, "CtrlHb", 0)
+        bench.run(2)
+    eventually(lambda: ("B1", Kind.WATCHDOG) in bench.active_alarms())
+    assert bench.run(1).banks["B1"].charge_limit_a == 0
+
+
+def test_after_a_restart_a_lost_heartbeat_has_to_move_again(served):
+    rig = Rig(tables={"sunspec": WRITABLE})
+    rig.plant.set_condition(Kind.WATCHDOG, "B1", "lost")
+    rig.restart()
+    battery = served(rig.plant)(1).models[802][0]
+    write(battery, "CtrlHb", 7)
+    time.sleep(0.5)
+    assert rig.run(5).banks["B1"].charge_limit_a == 0
+    write(battery, "CtrlHb", 8)
+    eventually(lambda: not rig.alarms())
+
+
+def test_set_ena_isolates_and_returns_but_attests_nothing(served):
+    bench = bench_with(WRITABLE, strings=2)
+    bench.dead, bench.stuck = {"S01"}, {"S01"}
+    string = served(bench.plant)(21).models[804][0]
+    write(string, "SetEna", 2)
+    snapshot = bench.run(30)
+    assert (snapshot.strings["S01"].isolated, snapshot.banks["B1"].charge_limit_a) == (True, 0)
+    bench.dead, bench.stuck = set(), set()
+    assert bench.run(30).banks["B1"].charge_limit_a == 280
+    write(string, "SetEna", 1)
+    string = bench.run(5).strings["S01"]
+    assert (string.isolated, string.connection) == (False, Connection.OPEN)

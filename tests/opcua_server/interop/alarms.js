@@ -20,7 +20,7 @@ test("an alarm is raised, commented, acknowledged and cleared", async (t) => {
   assert.deepEqual([commented.Comment.text, commented.ClientUserId], ["looking", "operator"]);
   assert.equal((await session.acknowledgeCondition(raised.ConditionId, commented.EventId, "seen")).name, "Good");
   assert.equal((await events.next())["AckedState.Id"], true);
-  await hold(30, 3.3, 1);
+  await hold(30, 3.3, 10);
   const cleared = await events.next();
   assert.deepEqual([cleared["ActiveState.Id"], cleared.Retain], [false, false]);
 });
@@ -66,5 +66,5 @@ test("node-opcua's own alarm client lists what stands", async (t) => {
   const list = await ua.installAlarmMonitoring(session);
   await until(() => list.alarms().some((alarm) => alarm.conditionId.toString() === id("S01.Cell031.CellVoltageAlarm")));
   await ua.uninstallAlarmMonitoring(session);
-  await hold(31, 3.3, 1);
+  await hold(31, 3.3, 10);
 });

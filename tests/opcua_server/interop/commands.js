@@ -35,7 +35,7 @@ test("balancing is stopped, started and retuned, with audit events", async (t) =
 test("a trip is reset, and the string connected and disconnected", async (t) => {
   const session = await connect(t, "operator");
   await hold(40, 3.7, 8);
-  assert.equal(await readAfter(2, session, "Tripped"), true);
+  assert.equal(await readAfter(10, session, "Tripped"), true);
   assert.equal(await call(session, "Connect"), "BadInvalidState");
   const states = await readAfter(0, session, "Connection.EnumStrings");
   for (const [method, state] of [["ResetTrip", "OPEN"], ["Connect", "CONNECTED"], ["Disconnect", "OPEN"]]) {

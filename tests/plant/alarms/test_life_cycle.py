@@ -20,7 +20,7 @@ def bench():
 
 def test_an_alarm_stays_listed_until_cleared_and_acknowledged(bench):
     bench.hold(17, 3.62, 5)
-    bench.hold(17, 3.3, 1)
+    bench.hold(17, 3.3, 10)
     assert [alarm.id for alarm in bench.plant.alarms()] == [CELL_17]
     assert bench.execute(c.Acknowledge(CELL_17, "seen"), OPERATOR).accepted
     assert bench.plant.alarms() == []
@@ -38,7 +38,7 @@ def test_getting_worse_needs_a_new_acknowledgement_and_easing_does_not(bench):
         Priority.URGENT,
     )
     bench.execute(c.Acknowledge(CELL_17))
-    bench.hold(17, 3.6, 1)
+    bench.hold(17, 3.6, 10)
     assert bench.plant.alarm(CELL_17).acknowledged
 
 
@@ -57,14 +57,16 @@ def test_a_trip_latches_until_its_cause_is_gone_and_it_is_reset(bench):
     assert (string.tripped, string.connection) == (False, Connection.OPEN)
 
 
-@pytest.mark.parametrize("silence", [c.Shelve(CELL_17, 600), c.SetInService(CELL_17, False)])
-def test_a_silenced_alarm_trips_and_opens_all_the_same(bench, silence):
+@pytest.mark.parametrize(
+    ("silence", "shown"), [(c.Shelve(CELL_17, 600), 1), (c.SetInService(CELL_17, False), 0)]
+)
+def test_a_silenced_alarm_trips_and_opens_all_the_same(bench, silence, shown):
     assert bench.execute(silence).accepted
     snapshot = bench.hold(17, 3.7, 6)
     assert snapshot.strings["S01"].tripped
     assert snapshot.banks["B1"].discharge_limit_a == 0
     assert bench.readings["S01"]["contactors"] == Contactors.OPEN
-    assert (snapshot.site.active_alarms, snapshot.site.unacknowledged_alarms) == (0, 0)
+    assert (snapshot.site.active_alarms, snapshot.site.unacknowledged_alarms) == (shown, shown)
 
 
 def test_a_shelf_ends_on_time_through_a_clock_step_and_the_alarm_is_announced_again(bench):
@@ -79,7 +81,7 @@ def test_a_shelf_ends_on_time_through_a_clock_step_and_the_alarm_is_announced_ag
 def test_a_one_shot_shelf_ends_when_the_alarm_clears(bench):
     bench.hold(17, 3.62, 5)
     bench.execute(c.Shelve(CELL_17, None))
-    bench.hold(17, 3.3, 1)
+    bench.hold(17, 3.3, 10)
     assert not bench.plant.alarm(CELL_17).silenced
 
 
@@ -119,7 +121,7 @@ def test_an_engineer_may_tighten_a_limit_but_not_pass_the_site_file(bench):
     bench.hold(17, 3.52, 5)
     assert bench.plant.alarm(CELL_17).limit == 3.5
     assert bench.execute(c.ChangeLimit("S01", "cell_high_v", 3.6)).accepted
-    bench.run(1)
+    bench.run(10)
     assert bench.active_alarms() == []
 
 

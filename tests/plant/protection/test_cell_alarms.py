@@ -56,7 +56,7 @@ def test_a_string_wide_overvoltage_is_one_cell_alarm_not_416(bench):
     assert {alarm.kind for alarm in bench.plant.alarms()} == {Kind.ALL_CELLS_VOLTAGE, Kind.STRING_VOLTAGE}
     assert bench.plant.alarm("S01.all_cells_voltage").cell == 200
     bench.voltages_v["S01"][:] = 3.3
-    bench.run(1)
+    bench.run(10)
     assert bench.active_alarms() == []
 
 
@@ -75,7 +75,7 @@ def test_cells_that_cross_one_by_one_stop_getting_their_own_alarms(bench):
 
 @pytest.mark.parametrize("code", [66.535, 0.0, np.nan])
 def test_no_reading_is_bad_quality_and_not_a_voltage_alarm(bench, code):
-    string = bench.hold(17, code, 10).strings["S01"]
+    string = bench.misread(17, code, 10).strings["S01"]
     assert np.isnan(string.cells.voltage_v[16])
     assert string.cells.quality[16] == Quality.NO_READING
     assert string.max_cell_v == string.min_cell_v == 3.3
@@ -114,7 +114,7 @@ def test_start_up_garbage_is_not_good_and_trips_nothing():
     assert set(string.cells.quality) == {Quality.SUSPECT}
     assert bench.active_alarms() == [("S01", Kind.SENSORS)]
     bench.voltages_v["S01"][:] = 3.3
-    assert not bench.run(2).strings["S01"].tripped
+    assert not bench.run(10).strings["S01"].tripped
     assert bench.active_alarms() == []
 
 
@@ -125,6 +125,6 @@ def test_a_broken_string_sensor_does_not_blind_cell_protection(bench):
 
 
 def test_a_dead_measuring_board_is_one_alarm(bench):
-    bench.voltages_v["S01"][:64] = np.nan
+    bench.shown_v["S01"] = dict.fromkeys(range(1, 65), np.nan)
     bench.run(15)
     assert bench.active_alarms() == [("S01", Kind.SENSORS)]

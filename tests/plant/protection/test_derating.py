@@ -52,7 +52,7 @@ def test_a_soc_reserve_stops_charging(bench):
 
 
 def test_the_voltage_term_does_not_follow_a_relaxing_cell_until_the_string_has_discharged(bench):
-    bench.hold(3, 3.58, 1)
+    bench.hold(3, 3.58, 2)
     bench.hold(3, 3.40, 300)
     assert charge_limit(bench) == (0, LimitTerm.CELL_VOLTAGE)
     bench.readings["S01"]["current_a"] = 140.0
@@ -69,7 +69,7 @@ def test_a_bank_gets_its_connected_strings_times_the_lowest_limit(bench):
         "S02",
     )
     bench.readings["S02"]["contactors"] = Contactors.OPEN
-    assert bench.run(1).banks["B1"].charge_limit_a == 560
+    assert bench.run(10).banks["B1"].charge_limit_a == 560
 
 
 @pytest.mark.parametrize(("contactors", "limit_a"), [(Contactors.MAIN, 0), (Contactors.OPEN, 560)])

@@ -22,8 +22,8 @@ def bench():
     [
         ({"current_a": 320.0}, Kind.CURRENT, Level.HIGH),
         ({"current_a": -400.0}, Kind.CURRENT, Level.LOW_LOW),
-        ({"temperatures_c": np.array([25.0, 56.0])}, Kind.TEMPERATURE, Level.HIGH),
-        ({"temperatures_c": np.array([-26.0, 10.0])}, Kind.TEMPERATURE, Level.LOW_LOW),
+        ({"temperatures_c": np.array([25.0, 56.0, 25.0, 25.0])}, Kind.TEMPERATURE, Level.HIGH),
+        ({"temperatures_c": np.array([-26.0, 10.0, 10.0, 10.0])}, Kind.TEMPERATURE, Level.LOW_LOW),
         ({"warnings": ("fan",)}, Kind.CONTROLLER_WARNING, None),
         ({"trips": ("short circuit",)}, Kind.CONTROLLER_TRIP, None),
         ({"current_a": math.nan}, Kind.SENSORS, None),
@@ -36,12 +36,11 @@ def test_a_reading_raises_its_one_alarm_and_clears_it(bench, reading, kind, leve
     normal = dict(bench.readings["S01"])
     bench.readings["S01"] |= reading
     string = bench.run(6).strings["S01"]
-    assert [
-        (alarm.kind, alarm.level) for alarm in bench.plant.alarms() if alarm.kind is not Kind.CONTACTOR
-    ] == [(kind, level)]
+    own = [alarm for alarm in bench.plant.alarms() if alarm.string and alarm.kind is not Kind.CONTACTOR]
+    assert [(alarm.kind, alarm.level) for alarm in own] == [(kind, level)]
     assert string.tripped == (kind is Kind.CONTROLLER_TRIP or level in (Level.LOW_LOW, Level.HIGH_HIGH))
     bench.readings["S01"] = normal
-    bench.run(1)
+    bench.run(10)
     assert not bench.plant.alarm(f"S01.{kind}").active
 
 
@@ -50,7 +49,7 @@ def test_one_failed_temperature_sensor_is_an_alarm_that_leaves_the_limits_alone(
     assert bench.run(6).strings["S01"].charge_limit_a == 280
     assert [(alarm.id, alarm.cell) for alarm in bench.plant.alarms()] == [("S01.temperature_sensor", 17)]
     bench.readings["S01"]["temperatures_c"] = np.full(4, 25.0)
-    bench.run(1)
+    bench.run(10)
     assert bench.active_alarms() == []
 
 
@@ -98,6 +97,7 @@ def test_a_lost_link_goes_stale_then_bad_with_one_alarm_and_recovers(bench):
 
     bench.dead.clear()
     assert bench.run(1).strings["S01"].quality("voltage_v") == Quality.GOOD
+    bench.run(9)
     assert bench.active_alarms() == []
 
 

@@ -94,7 +94,7 @@ def test_what_a_controller_opened_is_not_closed_again(bench):
 def test_a_connection_is_given_up_when_the_link_drops(bench):
     bench.execute(Connect("S01"))
     bench.run(1)
-    bench.dead.add("S01")
+    bench.dead = bench.stuck = {"S01"}
     bench.run(5)
     bench.dead.clear()
     assert commands(bench, 5) == [OPEN, None]
@@ -115,7 +115,7 @@ def test_a_link_lost_after_the_main_contactor_has_closed_leaves_the_string_conne
     bench.dead.add("S01")
     bench.run(30)
     bench.dead.clear()
-    assert bench.run(2).strings["S01"].connection is Connection.CONNECTED
+    assert bench.run(10).strings["S01"].connection is Connection.CONNECTED
     assert bench.active_alarms() == []
 
 

@@ -16,6 +16,7 @@ from tests.service import eventually
 def restarted(bench, **site):
     again = Bench(make_site(bench.site.site.data, **site), ManualClock(bench.clock.utc_s() + 30))
     again.voltages_v["S01"][:16] = bench.voltages_v["S01"][:16]
+    again.readings["S01"] = bench.readings["S01"]
     return again
 
 
@@ -23,7 +24,7 @@ def test_trips_shelves_and_settings_survive_a_restart(tmp_path):
     bench = Bench(make_site(tmp_path))
     with StateKeeper(bench.plant):
         bench.hold(3, 3.7, 5)
-        bench.hold(3, 3.3, 1)
+        bench.hold(3, 3.3, 10)
         bench.hold(5, 2.65, 5)
         bench.execute(c.Acknowledge("S01.Cell005.cell_voltage", "known"))
         bench.execute(c.Shelve("S01.link", 100))
@@ -33,7 +34,7 @@ def test_trips_shelves_and_settings_survive_a_restart(tmp_path):
     with StateKeeper(again.plant):
         assert again.plant.snapshot.strings["S01"].tripped  # already before the first scan
         string = again.run(10).strings["S01"]
-        assert list(map(repr, again.plant.alarms())) == list(map(repr, bench.plant.alarms()))
+        assert set(map(repr, again.plant.alarms())) == set(map(repr, bench.plant.alarms()))
         assert again.events == []
         assert (string.tripped, string.balancing_enabled, again.plant.limits("S01").charge_a) == (
             True,
@@ -79,17 +80,18 @@ def test_a_damaged_file_is_set_aside_with_an_alarm(tmp_path, name):
     path.write_bytes(path.read_bytes()[:40])
     bench = Bench(make_site(tmp_path))
     with StateKeeper(bench.plant):
-        assert bench.active_alarms() == [("Site", Kind.DAMAGED_FILE)]
+        assert ("Site", Kind.DAMAGED_FILE) in bench.active_alarms()
+        assert bench.plant.snapshot.strings["S01"].tripped == (name == "plant.json")
     assert path.with_name(f"{name}.damaged").stat().st_size == 40
 
 
 def test_a_newer_format_is_refused_and_left_alone(tmp_path):
     (tmp_path / "state").mkdir()
     path = tmp_path / "state/plant.json"
-    path.write_text(json.dumps({"format": 2, "saved_s": 0}))
+    path.write_text(json.dumps({"format": 3, "saved_s": 0}))
     with pytest.raises(InputError, match="newer Cellward"), StateKeeper(Bench(make_site(tmp_path)).plant):
         pass
-    assert json.loads(path.read_text())["format"] == 2
+    assert json.loads(path.read_text())["format"] == 3
 
 
 def test_a_trip_that_the_disk_refused_is_saved_once_it_takes_writes_again(tmp_path, caplog):

@@ -1,7 +1,7 @@
 //! One string's cell voltages, from what was read to quality, extremes and alarm levels.
 
 use super::extremes::{Extremes, extremes};
-use super::{GOOD, LevelAlarms, Levels, NO_READING, SUSPECT, Sensors};
+use super::{Context, GOOD, LevelAlarms, Levels, NO_READING, SUSPECT, Sensors};
 use crate::{Invalid, same_length};
 
 /// The cells must add up to the string's voltage within this share. Logs of real packs, whose two
@@ -77,14 +77,13 @@ impl CellWatch {
         Ok(())
     }
 
-    /// `string_v` is NaN when there is nothing to check the sum against.
-    ///
     /// # Errors
     /// When there is not one voltage per cell.
-    pub fn step(&mut self, elapsed_s: f64, read_v: &[f64], string_v: f64) -> Result<Verdict<'_>, Invalid> {
+    pub fn step(&mut self, context: Context, read_v: &[f64]) -> Result<Verdict<'_>, Invalid> {
+        let Context { elapsed_s, string_v, .. } = context;
         same_length("read_v", read_v.len(), self.alarms.level().len())?;
         let as_read = extremes(read_v);
-        let mut changed = self.sensors.step(elapsed_s, read_v, as_read);
+        let mut changed = self.sensors.step(context, read_v, as_read, &self.alarms.levels);
         let quality = self.sensors.doubts();
         let complete = quality.is_none_or(|quality| !quality.contains(&NO_READING));
         let adds_up = !(complete && (as_read.sum_v - string_v).abs() > SUM_TOLERANCE * string_v.abs());
@@ -106,7 +105,7 @@ impl CellWatch {
             changed |= self.alarms.step(elapsed_s, trusted_v);
         }
         if !adds_up {
-            self.doubts.quality.fill(SUSPECT);
+            self.doubts.quality.iter_mut().for_each(|code| *code = SUSPECT.max(*code));
             self.doubts.trusted_v.fill(f64::NAN);
         }
         Ok(Verdict { doubts: doubtful.then_some(&self.doubts), extremes: trusted, adds_up, changed })
