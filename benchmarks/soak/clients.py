@@ -13,7 +13,7 @@ from pymodbus.exceptions import ModbusException
 from benchmarks.opcua_peers.client import BareClient, watch_arrays
 from tests.service import free_port
 
-ALM_RST, SET_OP = 40090, 40120
+ALM_RST, EVT1, A_CHA_MAX, SET_OP = 40090, 40096, 40115, 40120
 CLIENT_ERRORS = (OSError, ua.UaError, ModbusException)
 """The service may be dead at any moment."""
 
@@ -29,6 +29,16 @@ class Clients:
             async with AsyncModbusTcpClient("127.0.0.1", port=self.ports["sunspec"], retries=0) as inverter:
                 await inverter.write_register(ALM_RST, 1, device_id=unit)
                 await inverter.write_register(SET_OP, 1, device_id=unit)
+
+    async def events_and_charge_limit(self, unit: int) -> tuple[int, int] | None:
+        with suppress(*CLIENT_ERRORS):
+            async with AsyncModbusTcpClient("127.0.0.1", port=self.ports["sunspec"], retries=0) as inverter:
+                reply = await inverter.read_holding_registers(
+                    EVT1, count=A_CHA_MAX + 1 - EVT1, device_id=unit
+                )
+                if not reply.isError():
+                    return reply.registers[0] << 16 | reply.registers[1], reply.registers[-1]
+        return None
 
     async def slow_client(self, chance: random.Random) -> None:
         """Subscribes to every cell array, asks SunSpec and the web server for much, and stops reading."""

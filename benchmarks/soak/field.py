@@ -4,7 +4,7 @@ import asyncio
 import math
 import random
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 import numpy as np
@@ -19,7 +19,7 @@ STALE_AFTER_S = 4.0
 
 
 def fingerprint(cell_voltages_v: Floats | Sequence[float]) -> bytes:
-    return np.round(np.asarray(cell_voltages_v) * 1000).astype(np.int16).tobytes()
+    return np.round(np.nan_to_num(np.asarray(cell_voltages_v, float)) * 1000).astype(np.int16).tobytes()
 
 
 class Witness:
@@ -29,13 +29,16 @@ class Witness:
         self.string = ModelledController(config, seed)
         self._shown_s: dict[bytes, float] = {}
         self.garbled, self.stall_s = False, 0.0
+        self.distort: Callable[[Reading], Reading] | None = None
         self._bank, self._last_s = SimulatedBank([self.string]), time.monotonic()
 
     def read(self) -> Reading | None:
         now_s = time.monotonic()
         self._bank.step(now_s - self._last_s, 0.0)
         self._last_s = now_s
-        reading = self.string.read()
+        reading, distort = self.string.read(), self.distort
+        if reading and distort:
+            reading = distort(reading)
         if reading and reading.cell_voltages_v is not None:
             self._shown_s[fingerprint(reading.cell_voltages_v)] = now_s
         return reading

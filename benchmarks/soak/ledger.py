@@ -27,7 +27,9 @@ class Result:
     shown: int = 0
     gaps: int = 0
     """Scans that a client was shown and the history lacks, in the run that was not killed."""
-    missed_trips: int = 0
+    episodes: Counter[str] = field(default_factory=Counter)
+    missed: list[str] = field(default_factory=list)
+    """The episodes that did not get their answer."""
     false_trips: int = 0
     good_values: int = 0
     wrongly_good: list[str] = field(default_factory=list)
@@ -43,8 +45,8 @@ class Ledger:
         self._seen: dict[str, Counter[tuple[float, bytes]]] = {name: Counter() for name in witnesses}
         self._shown: dict[object, set[float]] = {}
         self.result = Result()
-        self.driven: set[tuple[str, int]] = set()
-        """The cells that were driven past their trip level."""
+        self.driven: set[tuple[str, str]] = set()
+        """The source and kind of each alarm that was driven to trip."""
         self.memory: list[tuple[float, float]] = []
         """The share of the soak that had gone, and the resident MiB."""
 
@@ -69,7 +71,7 @@ class Ledger:
             result.wrongly_good += self._wrongly_stored(name, stored)
         alarms = cellward.History(self._data).alarms()
         tripped = alarms[alarms.priority == "urgent"]
-        result.false_trips += len(set(zip(tripped.string, tripped.cell, strict=True)) - self.driven)
+        result.false_trips += len(set(zip(tripped.source, tripped.kind, strict=True)) - self.driven)
         result.tracebacks = result.log.count("Traceback")
         result.memory_mib = (self._median_memory(3 / 6, 4 / 6), self._median_memory(5 / 6, 1))
         return result

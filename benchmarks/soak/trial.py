@@ -7,7 +7,9 @@ import sys
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import psutil
 import tomli_w
@@ -15,24 +17,32 @@ import tomli_w
 from benchmarks.sites import OPEN_OPCUA, site_of, string_tables
 from benchmarks.soak import field as devices
 from benchmarks.soak.clients import CLIENT_ERRORS, Clients
+from benchmarks.soak.episodes import EPISODES, FROZEN, SCAN_S
 from benchmarks.soak.field import STALE_AFTER_S
 from benchmarks.soak.ledger import Ledger, Result
+from benchmarks.soak.stage import Stage
 from cellward.service.parts import Part
-from plant.field import Contactors
 from plant.support.files import write_atomically
 from plant.support.threads import in_thread
 from simulator import Fault
 from tests.opcua_client import scada
 from tests.service import Service
 
-STRINGS, CELLS, SCAN_S = 4, 104, 0.5
-TRIP_WITHIN_S = 60.0
+STRINGS, CELLS = 4, 104
+SMALL = {"capacity_ah": 2, "limits": {"charge_a": 280, "discharge_a": 280}}
+"""One more string, for frozen cells alone. Its values are not in the ledger, since they do go stale."""
+
+
+def tables(ports: dict[str, int] | None = None) -> list[dict[str, Any]]:
+    *usual, small = string_tables(STRINGS + 1, ports, cells=CELLS)
+    usual = [table | {"limits": {"recovery_floor_v": 0}} for table in usual]  # so that the inverter may reset
+    return [table | {"bank": f"B{table['name']}"} for table in (*usual, small | SMALL)]
 
 
 def soak(folder: Path, seconds: float, seed: int) -> Result:
     witnesses = {
         config.name: devices.Witness(config, seed * 100 + n)
-        for n, config in enumerate(site_of(string_tables(STRINGS, cells=CELLS)).strings)
+        for n, config in enumerate(site_of(tables()).strings)
     }
     with in_thread(devices.field(witnesses, seed)) as ports:
         return asyncio.run(Trial(folder, witnesses, ports, seconds, seed).run())
@@ -47,8 +57,10 @@ class Trial:
         seconds: float,
         seed: int,
     ) -> None:
-        self.folder, self.witnesses, self.seconds, self.seed = folder, witnesses, seconds, seed
-        self.clients, self.ledger = Clients(STRINGS), Ledger(folder / "data", witnesses)
+        self.folder, self.seconds, self.seed = folder, seconds, seed
+        self.witnesses = dict(list(witnesses.items())[:STRINGS])
+        self.clients, self.ledger = Clients(STRINGS), Ledger(folder / "data", self.witnesses)
+        self.stage = Stage(list(witnesses.values()), self.clients, self.ledger)
         self.result, servers = self.ledger.result, self.clients.ports
         site = {
             "site": {"name": "Soak", "scan_s": SCAN_S},
@@ -56,7 +68,7 @@ class Trial:
             "hmi": {"port": servers["hmi"], "allow_anonymous": True},
             "sunspec": {"port": servers["sunspec"], "allow_writes": True, "writers": ["127.0.0.1"]},
             "historian": {"seal_s": 60},
-            "strings": [t | {"bank": f"B{t['name']}"} for t in string_tables(STRINGS, ports, cells=CELLS)],
+            "strings": tables(ports),
         }
         (folder / "site.toml").write_text(tomli_w.dumps(site))
         (folder / "clock").write_text("0")
@@ -69,7 +81,6 @@ class Trial:
                 for fault in (
                     self.dead_device,
                     self.garbage,
-                    self.trip,
                     self.full_disk,
                     self.clock_step,
                     self.stall,
@@ -80,6 +91,7 @@ class Trial:
                 group.create_task(self.repeat(self.kill, self.seconds / 4))
                 for fault in (self.single_kill, self.single_freeze):
                     group.create_task(self.repeat(fault, self.seconds * 0.45))
+                group.create_task(self.play_episodes())
                 group.create_task(self.watch_values())
                 group.create_task(self.watch_memory())
             await asyncio.to_thread(self.ledger.note_committed)
@@ -133,31 +145,13 @@ class Trial:
         """One reply is held up for about a scan."""
         self.any_string(chance).stall_s = chance.uniform(0.5, 1.5) * SCAN_S
 
-    async def trip(self, chance: random.Random) -> None:
-        """Drive a cell past its trip level, see the string open, and bring it back as an inverter would."""
-        string, cell = self.any_string(chance).string, chance.randint(1, CELLS)
-        self.result.false_trips += sum(
-            Contactors.MAIN not in w.string.contactors for w in self.witnesses.values()
-        )
-        self.ledger.driven.add((string.config.name, cell))
-        string.faults.inject(Fault.OVERVOLTAGE_TRIP, cell)
-        deadline_s = self.elapsed_s + TRIP_WITHIN_S
-        while string.contactors != Contactors.OPEN and self.elapsed_s < deadline_s:  # noqa: ASYNC110
-            await asyncio.sleep(0.1)
-        self.result.missed_trips += string.contactors != Contactors.OPEN
-        string.faults.clear((Fault.OVERVOLTAGE_TRIP, cell))
-
-        unit = list(self.witnesses).index(string.config.name) + 1
-        deadline_s = self.elapsed_s + 3 * TRIP_WITHIN_S
-        closed_for = 0
-        while closed_for < 3:
-            if self.elapsed_s > deadline_s:
-                raise TimeoutError(
-                    f"{string.config.name} could not be connected again:\n{self.service.output}"
-                )
-            await self.clients.reset_and_connect(unit)
-            await asyncio.sleep(1)
-            closed_for = closed_for + 1 if string.contactors == Contactors.MAIN else 0
+    async def play_episodes(self) -> None:
+        chance = random.Random(f"{self.seed} episodes")
+        for episode in cycle((*EPISODES, FROZEN)):
+            await asyncio.sleep(chance.uniform(2, 8))
+            await self.stage.play(episode, STRINGS if episode is FROZEN else chance.randrange(STRINGS))
+            if self.elapsed_s + 15 > self.seconds:
+                return
 
     async def full_disk(self, chance: random.Random) -> None:
         """A file size limit of zero makes every write fail, and needs no privilege."""

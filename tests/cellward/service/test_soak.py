@@ -20,9 +20,9 @@ def test_the_soak_knows_what_a_controller_showed_from_what_it_did_not():
 @pytest.mark.timeout(400)
 def test_a_short_soak_loses_nothing_and_trips_exactly_when_it_should(tmp_path):
     result = soak(tmp_path, seconds=45, seed=8)
-    assert len(result.faults) == 11
+    assert (len(result.faults), result.episodes.total() > 0) == (10, True)
     assert min(result.committed, result.good_values) > 50
     assert (result.shown > 10, result.gaps) == (True, 0), result.log
-    assert (result.lost, result.missed_trips, result.false_trips) == (0, 0, 0), result.log
+    assert (result.lost, result.missed, result.false_trips) == (0, [], 0), result.log
     assert result.wrongly_good == [], "\n".join(result.wrongly_good)
     assert result.tracebacks == 0, result.log
