@@ -73,8 +73,7 @@ def disconnect(string: Supervisor) -> str | None:
     if gear.connection is Connection.OPEN or gear.is_leaving:
         raise Refused(Refusal.ALREADY, f"{string.name} is open or opening already.")
     string.guard.end_recovery("it was disconnected")
-    gear.disconnect()
-    gear.is_ordered_open = True
+    gear.order_open()
     if string.freshness is not Quality.GOOD:
         return f"{string.name} is waiting for its controller to answer. The order stands until then."
     return f"{string.name} is waiting for its current to stop." if string.guard.carries_current else None
@@ -120,6 +119,7 @@ def return_to_service(string: Supervisor, user: User) -> str | None:
     if _is_engineer(user):
         guard.heat.write_off_unread()
         guard.controller.resume(ControllerMemory())
+        guard.switchgear.has_feedback = False  # until the controller next gives any
     return None if guard.is_off_bus else f"{string.name} counts in its bank's limits again."
 
 

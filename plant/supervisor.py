@@ -253,6 +253,7 @@ class Supervisor:
             self._forget()
             self.guard.switchgear.interrupt("the link was lost")
             self.guard.cells.expect_start_up()
+        self._cells_age.scans = 0  # a slow bus starts its round again
         self.guard.lose_readings("Its controller does not answer. The limit returns when it does.")
         lost = Condition(f"{self.name}: link lost ({self.link.last_error or 'no answer'})")
         self._link_alarm.step(self.site.site.scan_s, lost, 0.0, self.limits.clear_delay_s)

@@ -165,7 +165,7 @@ class AlarmBook:
                     f"The cause of the trip still stands, or has only just gone: {alarm.message}",
                 )
         self.report(string, Kind.STATE_LOST, None)
-        for alarm in (self._alarms[alarm.id] for alarm in latched):
+        for alarm in (replace(self._alarms[alarm.id], shelf_covers_trip=False) for alarm in latched):
             self._record(
                 Change.RESET, alarm, latched=False, priority=DIAGNOSES[alarm.kind].priority, user=user.name
             )

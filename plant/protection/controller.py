@@ -1,12 +1,14 @@
 """What a string's controller says of itself. Whatever it stops saying stands as it was last said."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from core_rs.protection import Delay
 from plant.alarms import Kind
 from plant.alarms.book import AlarmBook, Condition
+from plant.config import Limits
 from plant.field import Cause, Direction, Meaning, Reading
 from plant.protection.delays import DelayedAlarm
 
@@ -47,9 +49,28 @@ class _Flags:
         return self.on != before
 
 
+class _Lagged:
+    """A limit as an inverter that obeys late knows it. So one that keeps falling is not held against it."""
+
+    def __init__(self) -> None:
+        self._now_s = 0.0
+        self._changes: deque[tuple[float, float]] = deque()
+
+    def step(self, elapsed_s: float, limit_a: float, lag_s: float) -> float:
+        self._now_s += elapsed_s
+        changes, limit_a = self._changes, math.inf if math.isnan(limit_a) else limit_a
+        if not changes or changes[-1][1] != limit_a:
+            changes.append((self._now_s, limit_a))
+        while len(changes) > 1 and changes[1][0] < self._now_s - lag_s:
+            changes.popleft()
+        return max(limit_a, changes[0][1])
+
+
 class ControllerStatus:
     def __init__(self, name: str, book: AlarmBook) -> None:
-        self._name, self._book = name, book
+        self._name, self._book, self._lagged = name, book, (_Lagged(), _Lagged())
+        self.allowed_a = (math.inf, math.inf)
+        """What the charge and the discharge are judged by. It has none of Cellward's own off-delay."""
         self.resume(ControllerMemory())
 
     def resume(self, memory: ControllerMemory) -> None:
@@ -73,13 +94,8 @@ class ControllerStatus:
     def discharge_a(self) -> float:
         return 0.0 if self.no_discharge.on else self._discharge_a
 
-    def allows_a(self, is_charge: bool) -> float:
-        """Without Cellward's own off-delay, of which an inverter may know nothing."""
-        if (self.no_charge if is_charge else self.no_discharge).stands:
-            return 0.0
-        return self._charge_a if is_charge else self._discharge_a
-
-    def step(self, elapsed_s: float, reading: Reading, off_s: float) -> None:
+    def step(self, elapsed_s: float, reading: Reading, limits: Limits) -> None:
+        off_s, lag_s = limits.clear_delay_s, limits.follow_s / 2
         is_new, self._is_new, unread = self._is_new, False, reading.unread
         if self._warnings.step(elapsed_s, reading.warnings, unread, off_s) or is_new:
             found = Condition(self._words(self._warnings)) if self._warnings.on else None
@@ -98,6 +114,10 @@ class ControllerStatus:
             self._discharge_a = reading.discharge_limit_a
         elif not math.isnan(self._discharge_a):
             lost.append(f"its discharge limit, last {self._discharge_a:g} A")
+        self.allowed_a = (
+            self._lagged[0].step(elapsed_s, 0.0 if self.no_charge.stands else self._charge_a, lag_s),
+            self._lagged[1].step(elapsed_s, 0.0 if self.no_discharge.stands else self._discharge_a, lag_s),
+        )
         if unread:
             standing = {*self._warnings.on, *self._trips.on, *self.no_charge.on, *self.no_discharge.on}
             lost += [f'whether "{name}" has ended' for name in sorted(unread & standing)]

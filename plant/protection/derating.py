@@ -198,16 +198,14 @@ class Derating:
         else:
             self.limit = Limit(terms[term], term, self._whys.get(term) or _controllers_why(offer))
 
-    def bounds(self, now: Operation, controller_a: float) -> Bounds:
+    def bounds(self, now: Operation, extremes_v: tuple[float, float], controller_a: float) -> Bounds:
         """What is forbidden follows the site file and the present readings, not tapers or reserves."""
-        side, cell_v = self._configured, now.max_cell_v if self._is_charge else now.min_cell_v
+        side, cell_v = self._configured, extremes_v[self._is_charge]
         if side.sign * (side.forbidden_v - cell_v) >= 0:
             return Bounds(0.0, f"with a cell at {cell_v:.3f} V", self._preferred_a)
         if now.max_temperature_c >= side.hot_c or now.min_temperature_c <= side.cold_c:
             at_c = now.max_temperature_c if now.max_temperature_c >= side.hot_c else now.min_temperature_c
             return Bounds(0.0, f"at {at_c:.1f} °C", self._preferred_a)
-        if math.isnan(controller_a):
-            return Bounds(math.inf, "beyond a limit", self._preferred_a)
         return Bounds(controller_a, "beyond what the controller allows", self._preferred_a)
 
 

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from core_rs.protection import Watched
 from plant.alarms import Alarm, Kind
 from plant.alarms.book import AlarmBook, Condition
@@ -18,7 +16,7 @@ from plant.protection.controller import ControllerStatus
 from plant.protection.delays import DelayedAlarm
 from plant.protection.derating import Derating, Limit, Offer, Operation
 from plant.protection.heat import SENSOR_DELAY_S, HeatAlarms
-from plant.protection.obedience import Obedience
+from plant.protection.obedience import CellExtremes, Obedience
 from plant.protection.recovery import LONGEST_S, Recovery
 from plant.protection.string_alarms import StringAlarms
 from plant.protection.switching import Bus, Switchgear
@@ -60,7 +58,7 @@ class Guard:
         self.incident: Cause | None = None
         """What holds the bank without being a trip. The bank takes it."""
         self._is_whole = self._was_loaded = False
-        self._worst_v = (math.nan, math.nan)
+        self._extremes = CellExtremes()
         self._blind_s, self._switch_age = 0.0, Stopwatch(clock)
         self.follow_the_book()
 
@@ -127,7 +125,7 @@ class Guard:
         """After the cells and the temperatures have had their step, if they were read."""
         self.reading, limits = reading, self.limits
         self.alarms.check_summary(elapsed_s, reading.current_a, self._supervised_voltage_v(reading))
-        self.controller.step(elapsed_s, reading, limits.clear_delay_s)
+        self.controller.step(elapsed_s, reading, limits)
         fault = self._sensor_fault(reading, cells_overdue)
         self._sensors.step(
             elapsed_s, Condition(fault) if fault else None, SENSOR_DELAY_S, limits.clear_delay_s
@@ -225,16 +223,14 @@ class Guard:
     def _check_current(
         self, elapsed_s: float, reading: Reading, now: Operation, stops: Direction | None
     ) -> None:
-        """While any cell is unread, the worst that was read goes on forbidding."""
-        low_v, high_v = now.min_cell_v, now.max_cell_v
-        if not (self.watched and self.watched.all_good):
-            low_v, high_v = np.fmin(low_v, self._worst_v[0]), np.fmax(high_v, self._worst_v[1])
-            now = now._replace(min_cell_v=low_v, max_cell_v=high_v)
-        self._worst_v = low_v, high_v
+        if reading.cell_voltages_v is not None and self.watched:
+            self._extremes.note(self.watched)
         is_charge = not reading.current_a > 0
         is_stopped = stops is (Direction.CHARGE if is_charge else Direction.DISCHARGE)
-        allowed_a = 0.0 if is_stopped else self.controller.allows_a(is_charge)
-        bounds = (self.charge if is_charge else self.discharge).bounds(now, allowed_a)
+        allowed_a = 0.0 if is_stopped else self.controller.allowed_a[not is_charge]
+        bounds = (self.charge if is_charge else self.discharge).bounds(
+            now, self._extremes.borne_out_v, allowed_a
+        )
         is_said_open = (
             reading.contactors == Contactors.OPEN or self.switchgear.is_left_open or self.is_attested
         )

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 
-from core_rs.protection import LevelAlarm, Levels
+import numpy as np
+
+from core_rs.protection import LevelAlarm, Levels, Watched
 from plant.alarms import Kind, Level
 from plant.alarms.book import AlarmBook, Condition
 from plant.config import Limits
@@ -19,6 +21,19 @@ EVENING_OUT = 0.1
 
 def no_current_a(limits: Limits) -> float:
     return NO_CURRENT * min(limits.charge_a, limits.discharge_a)
+
+
+class CellExtremes:
+    """The lowest and highest cell, as far as two samples show them. One that is lost stands as it was."""
+
+    def __init__(self) -> None:
+        self.borne_out_v = self._last_v = (math.nan, math.nan)
+
+    def note(self, watched: Watched) -> None:
+        (was_low_v, was_high_v), low_v, high_v = self._last_v, watched.min_v, watched.max_v
+        if not watched.all_good:
+            low_v, high_v = float(np.fmin(low_v, was_low_v)), float(np.fmax(high_v, was_high_v))
+        self._last_v, self.borne_out_v = (low_v, high_v), (max(was_low_v, low_v), min(was_high_v, high_v))
 
 
 class _Excess:

@@ -104,6 +104,8 @@ class Switchgear:
         self._waited_s = 0.0
         self._tries = 0
         self._refusal = Delay(False)
+        self._is_just_ordered = False
+        """The wait begins with the next scan, since only that tells the inverter."""
 
     def memory(self) -> GearMemory:
         return GearMemory(self.has_feedback, self.is_leaving, self.is_ordered_open)
@@ -166,11 +168,16 @@ class Switchgear:
 
     def connect(self) -> None:
         self.failure, self._tries, self.is_ordered_open = None, 0, False
+        self._is_just_ordered = True
         self._go(Step.END_PRECHARGE if self._is_closed(Contactors.MAIN) else Step.AWAIT_BUS)
 
     def disconnect(self) -> None:
         if not self.is_leaving:
             self._go(Step.OPEN if self.contactors == Contactors.PRECHARGE else Step.AWAIT_ZERO)
+
+    def order_open(self) -> None:
+        self.disconnect()
+        self.is_ordered_open = self._is_just_ordered = True
 
     def abandon(self) -> None:
         """Control was taken away. A string that was told to open, and cannot be seen, stays out of use."""
@@ -198,7 +205,8 @@ class Switchgear:
             self._look(reading, abilities)
         refuses = self._step is Step.OPEN and reading is not None and bool(reading.contactors)
         self._refusal.step(elapsed_s, refuses, limits.switching_timeout_s, 0.0)
-        self._waited_s += elapsed_s
+        self._waited_s += 0.0 if self._is_just_ordered else elapsed_s
+        self._is_just_ordered = False
         if self._step is Step.IDLE:
             self._waited_s = self._waited_s if self.is_half_way else 0.0
             self.is_ordered_open &= not self._is_closed(Contactors.MAIN)
@@ -219,6 +227,8 @@ class Switchgear:
             )
         elif self._step is Step.OPEN:
             self.contactors = None
+        elif self._step is Step.IDLE and self.contactors == Contactors.OPEN:  # release 0.1 assumed that
+            self.contactors, self._step = None, Step.LEFT_OPEN
         if self.contactors is not None:
             self.was_closed = Contactors.MAIN in self.contactors
 

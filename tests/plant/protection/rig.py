@@ -14,13 +14,17 @@ SETTLE_S = RAMP_S + 2
 
 
 class Rig(Bench):
-    """`demand_a` is what the inverter wants of the bank; with `None`, each string's current is as set."""
+    """`demand_a` is what the inverter wants of the bank; with `None`, each string's current is as set.
 
-    def __init__(self, strings=1, cells=32, limits=None, tables=None, **string):
+    With a longer `scan_s`, the seconds of each method are scans.
+    """
+
+    def __init__(self, strings=1, cells=32, limits=None, tables=None, scan_s=1, **string):
         self.demand_a, self.weights, self.is_frozen = None, {}, False
         self._heard = deque([(0.0, 0.0)] * 2)
         string = string | {"limits": limits or {}}
-        super().__init__(make_site(strings=strings, cells=cells, string=string, **tables or {}))
+        tables = {"site": {"name": "Rig", "scan_s": scan_s}} | (tables or {})
+        super().__init__(make_site(strings=strings, cells=cells, string=string, **tables))
         self.run(SETTLE_S)
 
     def run(self, seconds=1):
@@ -31,6 +35,7 @@ class Rig(Bench):
                 bank_a = min(max(self.demand_a, -charge_a), discharge_a)
                 for name, weight in weights.items():
                     self.readings[name]["current_a"] = bank_a * weight / sum(weights.values())
+            self.clock.advance(self.site.site.scan_s - 1)
             super().run(1)
             self._heard.append(self.limits())
         return self.plant.snapshot

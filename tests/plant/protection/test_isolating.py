@@ -97,3 +97,14 @@ def test_a_return_to_service_forgets_no_sensor_that_still_reads():
     rig.execute(c.ReturnToService("S01"))
     rig.run(1)
     assert rig.reset().refusal is Refusal.INTERLOCK
+
+
+def test_an_engineer_can_put_a_string_back_whose_new_controller_gives_no_contactor_state():
+    rig = Rig()
+    rig.shown_contactors["S01"] = None
+    rig.run(60)
+    for command in (c.Isolate, c.ReturnToService, c.Connect):
+        assert rig.execute(command("S01")).accepted
+        rig.run(15)
+    rig.run(SETTLE_S)
+    assert rig.limits() == (280, 280)

@@ -4,7 +4,7 @@ import pytest
 
 from plant import commands as c
 from plant.alarms import Kind, Level, Priority
-from plant.field import Contactors
+from plant.field import Contactors, LinkHealth
 from plant.snapshot import LimitTerm
 from tests.bench import make_site
 from tests.plant.protection.rig import Rig
@@ -25,7 +25,7 @@ def test_charge_in_the_cold_warns_and_then_trips():
 @pytest.mark.parametrize(("field", "current_a"), [("discharge_limit_a", 300), ("charge_limit_a", -300)])
 def test_current_beyond_the_controllers_limit_trips(field, current_a):
     rig = Rig()
-    rig.show(11, current_a=current_a, **{field: 20})
+    rig.show(17, current_a=current_a, **{field: 20})
     assert not rig.alarm(Kind.FORBIDDEN_CURRENT).latched
     rig.run(10)
     assert rig.trips() == {Kind.FORBIDDEN_CURRENT}
@@ -37,7 +37,7 @@ def test_a_cell_past_its_warning_forbids_one_direction(cell_v, current_a):
     rig.show(current_a=-current_a)
     rig.hold(3, cell_v, 60)
     assert not rig.trips()
-    rig.show(21, current_a=current_a)
+    rig.show(22, current_a=current_a)
     assert rig.trips() == {Kind.FORBIDDEN_CURRENT}
 
 
@@ -152,7 +152,7 @@ def test_a_cell_that_is_lost_past_its_warning_goes_on_forbidding():
     rig = Rig(control=False)
     rig.show(current_a=-100)
     rig.hold(3, 3.62, 5)
-    rig.misread(3, float("nan"), 20)
+    rig.misread(3, float("nan"), 21)
     assert rig.trips() == {Kind.FORBIDDEN_CURRENT}
 
 
@@ -163,3 +163,20 @@ def test_parallel_strings_may_even_out_a_little_into_a_full_cell(between_a, trip
     rig.show(0, "S01", current_a=-between_a)
     rig.hold(3, 3.62, 60)
     assert (rig.trips(), Kind.LIMIT_EXCEEDED in rig.raised()) == (trips, False)
+
+
+@pytest.mark.parametrize(("scan_s", "late_scans"), [(1, 2), (1, 5), (10, 1), (30, 1)])
+def test_an_inverter_that_follows_a_limit_all_the_way_down_raises_nothing(scan_s, late_scans):
+    rig, limits_a = Rig(scan_s=scan_s), [280] * late_scans + list(range(280, -1, -8))
+    for was_a, limit_a in zip(limits_a, limits_a[late_scans:], strict=False):
+        rig.show(1, current_a=-was_a, charge_limit_a=limit_a)
+    assert rig.raised() == set()
+
+
+def test_one_stray_cell_on_a_slow_bus_forbids_nothing():
+    rig = Rig()
+    rig.link = LinkHealth(cell_period_s=25, slow_bus=True)
+    rig.show(current_a=-100)
+    rig.hold(3, 3.64, 1)
+    rig.show(24, cell_voltages_v=None)
+    assert Kind.FORBIDDEN_CURRENT not in rig.raised()

@@ -8,7 +8,7 @@ import pytest
 from plant import commands as c
 from plant.alarms import Kind
 from plant.commands import Refusal
-from plant.field import Cause, Contactors, Direction, Meaning
+from plant.field import Cause, Contactors, Direction, LinkHealth, Meaning
 from plant.snapshot import Connection, LimitTerm
 from tests.plant.protection.rig import CLEAR_S, SETTLE_S, Rig
 
@@ -195,3 +195,12 @@ def test_a_contactor_that_opens_only_late_holds_the_bank_until_a_reset():
     assert rig.reset(rig.bank.name).accepted
     rig.run(SETTLE_S)
     assert rig.limits() == (3080, 3080)
+
+
+def test_a_slow_bus_gets_a_whole_round_for_its_cells_after_an_outage():
+    rig = Rig()
+    rig.link, rig.dead = LinkHealth(cell_period_s=45, slow_bus=True), {"S01"}
+    rig.run(200)
+    rig.dead = set()
+    rig.show(44, cell_voltages_v=None)
+    assert (Kind.SENSORS in rig.raised(), rig.is_open()) == (False, False)

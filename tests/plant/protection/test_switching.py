@@ -80,7 +80,7 @@ def test_contactors_open_only_once_the_current_is_gone(bench):
 def test_they_open_anyway_after_the_timeout_and_say_so(bench):
     bench.readings["S02"]["current_a"] = 200.0
     bench.execute(Disconnect("S02"))
-    assert commands(bench, 12, "S02") == [None, OPEN, None]
+    assert commands(bench, 13, "S02") == [None, OPEN, None]
     assert bench.active_alarms() == [("S02", Kind.CONTACTOR)]
 
 

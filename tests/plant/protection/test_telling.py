@@ -100,3 +100,23 @@ def test_a_limit_says_why_it_is_what_it_is(cause, words):
     cause(rig)
     rig.run(1)
     assert words in rig.string().charge_limit_reason
+
+
+def test_a_shelf_on_a_trip_does_not_cover_the_next_one():
+    rig = Rig()
+    rig.hold(3, 2.4, 6)
+    rig.execute(c.Shelve(CELL, 3600))
+    rig.hold(3, 3.3, 15)
+    assert (rig.reset().accepted, rig.plant.alarm(CELL).silenced) == (True, True)
+    rig.hold(3, 3.9, 4)
+    assert not rig.plant.alarm(CELL).silenced
+
+
+def test_on_a_slow_scan_a_disconnect_still_waits_for_the_inverter_to_be_told():
+    rig = Rig(scan_s=30)
+    rig.show(1, current_a=100)
+    rig.execute(c.Disconnect("S01"))
+    rig.run(1)
+    assert (rig.is_open(), rig.limits()) == (False, (0, 0))
+    rig.show(2, current_a=0)
+    assert (rig.is_open(), rig.raised()) == (True, set())

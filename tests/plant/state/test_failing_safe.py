@@ -1,11 +1,13 @@
 """A restart forgets nothing that stops a string."""
 
+import json
+
 import pytest
 
 from plant import commands as c
 from plant.alarms import Kind
 from plant.commands import Refusal, Role, User
-from plant.state import StateKeeper
+from plant.state import StateKeeper, plant_file
 from tests.bench import OPERATOR, Bench, make_site
 from tests.plant.protection.rig import SETTLE_S, Rig
 
@@ -97,3 +99,13 @@ def test_a_hold_outlasts_the_removal_of_its_string():
     assert rig.reset(rig.bank.name).accepted
     rig.run(SETTLE_S)
     assert rig.limits() == (280, 280)
+
+
+def test_a_string_that_release_0_1_only_assumed_open_is_still_on_the_bus():
+    rig = Rig(strings=2)
+    rig.shown_contactors = {"S01": None, "S02": None}
+    rig.start()
+    saved = {"format": 1, "saved_s": 0, "alarms": [], "strings": {"S01": {}, "S02": {"contactors": 0}}}
+    plant_file.resume(rig.plant, json.dumps(saved).encode())
+    rig.run(SETTLE_S)
+    assert (rig.string("S02").on_bus, rig.limits(), rig.is_open("S02")) == (True, (0, 0), True)
