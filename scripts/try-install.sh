@@ -20,11 +20,12 @@ env/bin/cellward init
 env/bin/cellward check site.toml
 env/bin/cellward demo --data data --opcua-port 0 --http-port 0 --sunspec-port 0 >out 2>&1 &
 demo=$!
+is_up() { grep -q '^ready ' out && grep -q 'cells are being bled' out; }
 for _ in $(seq 120); do
-    grep -q 'cells are being bled' out && break
+    is_up && break
     kill -0 "$demo" && sleep 1 || break
 done
-grep -q 'cells are being bled' out || { cat out; exit 1; }
+is_up || { cat out; exit 1; }
 env/bin/python - "$(sed -n 's/^ready hmi=\([^ ]*\).*/\1/p' out)" <<'PYTHON'
 import sys, urllib.request
 assert b"Cellward" in urllib.request.urlopen(sys.argv[1]).read()

@@ -17,6 +17,7 @@ from cellward.service.control.serving_side import ServingSide
 from cellward.service.control.stack import Stack, assemble
 from cellward.service.local import local_site, scratch_folder, served_at, welcome
 from cellward.service.log import say
+from cellward.service.parts import Part
 from cellward.service.recorded_pack import (
     LONGEST_GAP_ROWS,
     STRING,
@@ -35,7 +36,7 @@ from simulator import ReplayedController, serve
 
 POLL_S = 10.0
 POLL_TRIES = 100
-LOOK_S = 0.01
+LOOK_S, PATIENCE_S = 0.01, 60.0
 
 
 async def run_replay(
@@ -109,7 +110,10 @@ class _Player:
 
     async def _wait_until(self, is_done: Callable[[], bool]) -> None:
         """A log can wait for the serving side, as a battery cannot. It does not wait for a full disk."""
+        since_s, historian = time.monotonic(), self.stack.serving.keepers[Part.HISTORIAN]
         while not (is_done() or self.stop.is_set()):
+            if historian.trouble and time.monotonic() - since_s > PATIENCE_S:
+                raise InputError(f"The log cannot be stored. {historian.trouble}")
             if (storage := self.stack.plant.book.get(SITE, Kind.STORAGE)).active:
                 raise InputError(f"{self.stack.plant.site.site.data}: {storage.message}")
             await rest(LOOK_S, self.stop)

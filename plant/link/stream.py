@@ -70,7 +70,7 @@ class Stream(Observer):
     def __init__(self, panel: FaultPanel | None = None) -> None:
         self._panel = panel
         self._faults = self._look_at_panel()
-        self.number = self.stored = 0
+        self.number = self.stored = self._to_store = 0
         self.backlog: Buffer[Message] = Buffer(0)
         self._run = secrets.randbits(63)
         self._outboxes: list[Outbox] = []
@@ -130,6 +130,10 @@ class Stream(Observer):
             self.backlog.forget(number)
 
     @property
+    def is_all_stored(self) -> bool:
+        return self.stored >= self._to_store
+
+    @property
     def has_room(self) -> bool:
         """For a replay, which can wait for its readers."""
         return not (
@@ -150,6 +154,8 @@ class Stream(Observer):
 
     def _publish(self, news: News) -> None:
         self.number += 1
+        if not isinstance(news, Settings):  # the history has no place for those, so it never confirms one
+            self._to_store = self.number
         live = kept = self._message(news)
         if isinstance(news, LiveScan):
             kept = replace(live, content=news.stored)

@@ -272,7 +272,8 @@ class Guard:
     def _stop_both_ways(self) -> Limit | None:
         gear = self.switchgear
         if (connection := gear.connection) is Connection.OPEN:
-            return Limit(0.0, LimitTerm.NOT_CONNECTED, "Its contactors are open. Connect it.")
+            remedy = "Connect it." if self.can_switch else "Close them at its controller, or wake that."
+            return Limit(0.0, LimitTerm.NOT_CONNECTED, f"Its contactors report open. {remedy}")
         if gear.is_left_open:
             return Limit(
                 0.0,

@@ -10,14 +10,18 @@ from typing import Any
 from cellward.service.control.child import Child
 from cellward.service.parts import Part
 from plant import InputError, Plant, Site
+from plant.alarms import Kind
 from plant.link.messages import Alive, Call, Closed, Leaving, Opened, Reply, Request, Stored
 from plant.link.stream import Stream
+from plant.names import SITE
 from plant.support.containing import in_words
 
 log = logging.getLogger(__name__)
 
 HUNG_AFTER_S, UNHEARD_AFTER_S = 10, 30
 """How long it may be silent, and how long before its first word."""
+STUCK_AFTER_S, GIVEN_UP_AFTER_S = 20, 120
+"""A historian that answers but stores nothing gets an alarm, and then a new start."""
 GRACE_S = 5.0
 FIRST_BACK_OFF_S, MAX_BACK_OFF_S = 0.5, 16.0
 STEADY_AFTER_S = 60.0
@@ -110,11 +114,23 @@ class Keeper:
 
     async def _watch(self, child: Child) -> bool:
         """Whether it hangs. Only seconds in which this loop ran count, so a freeze here accuses nobody."""
-        while self._patience_s > 0 and not child.outbox.has_lost_events:
+        stuck_s = 0
+        while self._patience_s > 0 and stuck_s < GIVEN_UP_AFTER_S and not child.outbox.has_lost_events:
+            stored = self._stream.stored
             if await _first_of(1.0, self._must_end, child.hung_up):
                 return False
             self._patience_s -= 1
+            was_stuck, stuck_s = stuck_s >= STUCK_AFTER_S, stuck_s + 1 if self._is_stuck_at(stored) else 0
+            if (stuck_s >= STUCK_AFTER_S) != was_stuck:
+                self._settle(
+                    None if was_stuck else f"{self.part.in_words} has stored nothing for {stuck_s} s."
+                )
         return True
+
+    def _is_stuck_at(self, stored: int) -> bool:
+        """A disk that refuses writes has an alarm of its own, and a new start would not mend it."""
+        is_due = self.part is Part.HISTORIAN and self._is_open and not self._stream.is_all_stored
+        return is_due and self._stream.stored == stored and not self._plant.book.is_active(SITE, Kind.STORAGE)
 
     def _handle(self, request: Request) -> None:
         match request:

@@ -37,10 +37,10 @@ class ServingSide:
         if not self._tasks:
             return
         await asyncio.wait(self._tasks.values(), timeout=KILLED_WITHIN_S)
-        if self.stream.backlog and self._tasks[Part.HISTORIAN].done():
+        if not self.stream.is_all_stored and self._tasks[Part.HISTORIAN].done():
             last = asyncio.create_task(self.keepers[Part.HISTORIAN].hand_over_the_backlog(LAST_HISTORIAN_S))
             await asyncio.wait([last], timeout=LAST_HISTORIAN_S + KILLED_WITHIN_S)
-        if self.stream.backlog:
+        if not self.stream.is_all_stored:
             log.error("The last %d scans could not be stored, and are lost", self.stream.backlog.scans)
 
     @contextmanager
@@ -81,7 +81,7 @@ class ServingSide:
     def has_caught_up(self) -> bool:
         """All news is stored, and shown by every server that is up."""
         servers = [keeper for keeper in self.keepers.values() if not keeper.trouble]
-        return not self.stream.backlog and all(keeper.number >= self.stream.number for keeper in servers)
+        return self.stream.is_all_stored and all(keeper.number >= self.stream.number for keeper in servers)
 
     def _report(self, plant: Plant) -> None:
         troubles = [keeper.trouble for keeper in self.keepers.values() if keeper.trouble]

@@ -23,7 +23,7 @@ FAILURES_BEFORE_ALARM = 3
 
 
 class Webhook(Observer):
-    """Delivers at least once: a receiver tells a repeat by its `event_id`."""
+    """Retries for as long as its process runs. A receiver tells a repeat by its `event_id`."""
 
     def __init__(self, plant: PlantView, config: WebhookConfig) -> None:
         self._plant, self._config = plant, config
