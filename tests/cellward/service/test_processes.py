@@ -1,6 +1,7 @@
 """One process of a running site is frozen, killed or kept from opening, and the others carry on."""
 
 import asyncio
+import fcntl
 import json
 import signal
 import socket
@@ -249,6 +250,17 @@ def test_a_reload_does_not_wait_for_a_locked_catalogue_and_the_history_catches_u
     assert yard.stored_until(last["time_s"]) == last["scan"]
     removed = cellward.History(yard.data).cells("S02", [1])
     assert len(removed) >= last["scan"]
+
+
+def test_a_historian_that_answers_but_stores_nothing_raises_an_alarm_and_catches_up(yard):
+    service = yard.start()
+    with (yard.data / "history/write.lock").open() as other_writer:
+        fcntl.flock(other_writer, fcntl.LOCK_EX)
+        service.wait_for("alarm raised: The historian has stored nothing")
+    service.wait_for("alarm cleared: The historian has stored nothing")
+    last = yard.browser().get("site").json()
+    service.stop()
+    assert yard.stored_until(last["time_s"]) == last["scan"]
 
 
 def test_the_watchdog_is_fed_during_a_long_poll(tmp_path):
