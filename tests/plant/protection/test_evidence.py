@@ -192,3 +192,18 @@ def test_a_rise_that_goes_on_cannot_be_reset_after_a_restart():
     assert not rig.reset().accepted
     rig.run(60)
     assert rig.reset().accepted
+
+
+def outage(rig):
+    rig.dead = {"S01"}
+    rig.run(10)
+    rig.dead = set()
+
+
+@pytest.mark.parametrize("gap", [outage, Rig.restart, lambda rig: rig.clock.advance(8)])
+@pytest.mark.parametrize(("sensors", "trips"), [(0, {Kind.TEMPERATURE}), (slice(None), set())])
+def test_a_sensor_that_has_climbed_unseen_trips_unless_all_read_so(gap, sensors, trips):
+    rig = Rig()
+    gap(rig)
+    rig.heat(500, 4, sensors=sensors)
+    assert rig.trips() == trips

@@ -9,6 +9,8 @@ use super::{LevelAlarms, Levels};
 const PLAUSIBLE_C: RangeInclusive<f64> = -60.0..=200.0;
 /// Up to here it may be a fire. Beyond, it is a code for "no reading".
 const BURNING_C: f64 = 1000.0;
+/// After this long without a reading, a sensor may have climbed unseen.
+const GAP_S: f64 = 5.0;
 
 /// Extremes are NaN when there is none.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -39,6 +41,7 @@ pub struct HeatWatch {
     /// From the reading before that.
     climbed_k: Vec<f64>,
     doubted: Vec<bool>,
+    unseen_s: f64,
 }
 
 impl HeatWatch {
@@ -52,6 +55,7 @@ impl HeatWatch {
             last_c: Vec::new(),
             climbed_k: Vec::new(),
             doubted: Vec::new(),
+            unseen_s: f64::INFINITY,
         }
     }
 
@@ -92,6 +96,7 @@ impl HeatWatch {
         let nan = f64::NAN;
         let (mut min_c, mut max_c, mut assumed_min_c, mut assumed_max_c) = (nan, nan, nan, nan);
         let (mut unread, mut doubted) = (0, false);
+        self.unseen_s += elapsed_s;
         for sensor in 0..self.last_c.len() {
             let celsius = read_c.get(sensor).copied().unwrap_or(nan);
             let is_like_fire =
@@ -109,6 +114,9 @@ impl HeatWatch {
             assumed_min_c = assumed_min_c.min(self.last_c[sensor]);
             assumed_max_c = assumed_max_c.max(self.last_c[sensor]);
         }
+        if !min_c.is_nan() {
+            self.unseen_s = 0.0;
+        }
         let mut level = (0, 0, nan);
         if !self.alarms.at_rest(assumed_min_c, assumed_max_c) {
             self.alarms.step(elapsed_s, &self.shown_c);
@@ -122,12 +130,15 @@ impl HeatWatch {
         Heat { min_c, max_c, assumed_min_c, assumed_max_c, unread, doubted, level, rise }
     }
 
-    /// It was hot already, it was or is climbing, or a sensor beside it is hot.
+    /// It was hot already, it was or is climbing, or a sensor beside it is hot. Or nobody saw its course, and
+    /// the other sensors show that the controller is not just starting.
     fn has_evidence(&self, sensor: usize, read_c: &[f64]) -> bool {
         let (high_c, before_c) = (self.alarms.levels.warnings().1, self.previous_c[sensor]);
         let beside = [sensor.checked_sub(1), Some(sensor + 1)];
         let mut beside_c = beside.into_iter().flatten().filter_map(|other| read_c.get(other));
+        let was_unseen = self.unseen_s >= GAP_S && !self.doubted[sensor];
         self.last_c[sensor] >= high_c
+            || (was_unseen && read_c.iter().any(|celsius| PLAUSIBLE_C.contains(celsius)))
             || self.climbed_k[sensor] >= RISE_K
             || (before_c > *PLAUSIBLE_C.end() && read_c[sensor] > before_c)
             || beside_c.any(|celsius| (high_c..=*PLAUSIBLE_C.end()).contains(celsius))
