@@ -57,7 +57,11 @@ class AlarmBook:
 
     def tripped(self, string: str) -> bool:
         """Whether or not the alarm is shelved or out of service."""
-        return any(alarm.latched for alarm in self.of_string(string))
+        return bool(self.latches(string))
+
+    def latches(self, string: str) -> list[Alarm]:
+        alarms = self._by_string.get(string)
+        return [alarm for alarm in alarms.values() if alarm.latched] if alarms else []
 
     def report(self, source: str, kind: Kind, condition: Condition | None) -> None:
         """Raise, change or clear. Reporting the same again changes nothing."""
@@ -150,7 +154,7 @@ class AlarmBook:
         self._record(change, alarm, acknowledged=alarm.acknowledged and not announce)
 
     def reset_trips(self, string: str, user: User) -> None:
-        latched = [alarm for alarm in self.of_string(string) if alarm.latched]
+        latched = self.latches(string)
         if not latched:
             raise Refused(Refusal.ALREADY, f"{string} is not tripped.")
         for alarm in latched:

@@ -1,7 +1,6 @@
 """How much current a string may take or give, which term says so, and why. Limits are magnitudes."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from plant.config import Limits
@@ -26,9 +25,15 @@ class Limit(NamedTuple):
     """A sentence on why it is what it is, and one on what releases it."""
 
 
-def lowest(terms: Mapping[LimitTerm, float]) -> LimitTerm:
-    """The lowest term binds; of equals, the first. NaN, but not in the first, has nothing to say."""
-    return min(terms, key=terms.__getitem__)
+_TERMS = (
+    LimitTerm.RATING,
+    LimitTerm.CONTROLLER,
+    LimitTerm.CELL_VOLTAGE,
+    LimitTerm.TEMPERATURE,
+    LimitTerm.SOC,
+    LimitTerm.RAMP,
+)
+"""The lowest binds; of equals, the first. One that is NaN has nothing to say."""
 
 
 def taper(value: float, full_at: float, zero_at: float) -> float:
@@ -181,22 +186,17 @@ class Derating:
             else taper(now.soc_pct, side.soc_pct + side.sign * SOC_TAPER_PCT, side.soc_pct)
         )
         ramp = (elapsed_s / self._ramp_s if self._ramp_s else 1.0) * now.is_whole
-        terms = {
-            LimitTerm.RATING: side.rating_a,
-            LimitTerm.CONTROLLER: offer.limit_a,
-            LimitTerm.CELL_VOLTAGE: voltage * side.rating_a,
-            LimitTerm.TEMPERATURE: min(heat, cold) * side.rating_a,
-            LimitTerm.SOC: soc * side.rating_a,
-            LimitTerm.RAMP: self.limit.current_a + ramp * side.rating_a,
-        }
-        term = lowest(terms)
-        self._preferred_a = min(voltage, heat, cold) * side.rating_a
+        rating_a, warmth = side.rating_a, min(heat, cold)
+        ramped_a = self.limit.current_a + ramp * rating_a
+        terms_a = (rating_a, offer.limit_a, voltage * rating_a, warmth * rating_a, soc * rating_a, ramped_a)
+        lowest_a, self._preferred_a = min(terms_a), min(voltage, warmth) * rating_a
         if cap and cap.term is not LimitTerm.SWITCHING:
             self._preferred_a = min(self._preferred_a, cap.current_a)
-        if cap and cap.current_a <= terms[term]:
+        if cap and cap.current_a <= lowest_a:
             self.limit = cap
         else:
-            self.limit = Limit(terms[term], term, self._whys.get(term) or _controllers_why(offer))
+            term = _TERMS[terms_a.index(lowest_a)]
+            self.limit = Limit(lowest_a, term, self._whys.get(term) or _controllers_why(offer))
 
     def bounds(self, now: Operation, extremes_v: tuple[float, float], controller_a: float) -> Bounds:
         """What is forbidden follows the site file and the present readings, not tapers or reserves."""

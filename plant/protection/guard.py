@@ -81,12 +81,12 @@ class Guard:
 
     @property
     def latches(self) -> list[Alarm]:
-        return [alarm for alarm in self._book.of_string(self.name) if alarm.latched]
+        return self._book.latches(self.name)
 
     @property
     def stops(self) -> Direction | None:
         """What its latched trips stop."""
-        latches = self.latches
+        latches = self._book.latches(self.name)
         return Direction.of(alarm.stops or Direction.BOTH for alarm in latches) if latches else None
 
     @property
@@ -226,7 +226,7 @@ class Guard:
         if reading.cell_voltages_v is not None and self.watched:
             self._extremes.note(self.watched)
         is_charge = not reading.current_a > 0
-        is_stopped = stops is (Direction.CHARGE if is_charge else Direction.DISCHARGE)
+        is_stopped = stops is not None and stops is (Direction.CHARGE if is_charge else Direction.DISCHARGE)
         allowed_a = 0.0 if is_stopped else self.controller.allowed_a[not is_charge]
         bounds = (self.charge if is_charge else self.discharge).bounds(
             now, self._extremes.borne_out_v, allowed_a

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 from core_rs.protection import Delay
 from plant.config import Limits
@@ -37,7 +37,7 @@ class GearMemory:
     is_ordered_open: bool = False
 
 
-class Step(Enum):
+class Step(IntEnum):
     IDLE = auto()
     AWAIT_BUS = auto()
     PRECHARGE = auto()
@@ -58,6 +58,14 @@ _COMMANDS = {
     Step.LEFT_OPEN: Contactors.OPEN,
 }
 _LEAVING = (Step.AWAIT_ZERO, Step.OPEN, Step.LEFT_OPEN)
+_AT_REST = (Step.IDLE, Step.LEFT_OPEN)
+_CONNECTIONS = {
+    None: Connection.UNKNOWN,
+    Contactors.OPEN: Connection.OPEN,
+    Contactors.PRECHARGE: Connection.PRECHARGING,
+    Contactors.MAIN: Connection.CONNECTED,
+    Contactors.PRECHARGE | Contactors.MAIN: Connection.CONNECTED,
+}
 _WAITS_FOR = {
     Step.AWAIT_BUS: "Connecting: waiting for the bank to come to rest, and for its turn.",
     Step.PRECHARGE: "Connecting: waiting for the precharge.",
@@ -148,13 +156,9 @@ class Switchgear:
 
     @property
     def connection(self) -> Connection:
-        if self._step not in (Step.IDLE, Step.LEFT_OPEN):
-            return Connection.DISCONNECTING if self.is_leaving else Connection.PRECHARGING
-        if self.contactors is None:
-            return Connection.UNKNOWN
-        if Contactors.MAIN in self.contactors:
-            return Connection.CONNECTED
-        return Connection.PRECHARGING if self.contactors else Connection.OPEN
+        if self._step in _AT_REST:
+            return _CONNECTIONS[self.contactors]
+        return Connection.DISCONNECTING if self.is_leaving else Connection.PRECHARGING
 
     @property
     def is_half_way(self) -> bool:
@@ -230,7 +234,7 @@ class Switchgear:
         elif self._step is Step.IDLE and self.contactors == Contactors.OPEN:  # release 0.1 assumed that
             self.contactors, self._step = None, Step.LEFT_OPEN
         if self.contactors is not None:
-            self.was_closed = Contactors.MAIN in self.contactors
+            self.was_closed = self._is_closed(Contactors.MAIN)
 
     def _await_bus(self, reading: Reading, limits: Limits, bus: Bus, abilities: Abilities) -> None:
         if bus.taken:
@@ -285,7 +289,7 @@ class Switchgear:
             self._go(Step.OPEN)
 
     def _is_closed(self, contactor: Contactors) -> bool:
-        return self.contactors is not None and contactor in self.contactors
+        return self.contactors is not None and int(contactor) & int(self.contactors) != 0
 
     def _fail(self, why: str) -> None:
         self.failure = why
